@@ -1,0 +1,1 @@
+//! SIMD stencil kernels of collective-mg.
