@@ -5,6 +5,12 @@
 
 mod api;
 mod error;
+#[cfg(feature = "files")]
+pub mod io;
+mod memory;
+mod problem;
 
 pub use api::*;
 pub use error::{Error, Result};
+pub use memory::peak_memory_bytes;
+pub use problem::*;

@@ -1,0 +1,145 @@
+//! NumPy's `.npy` format, versions 1 to 3.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+
+use super::element::{Element, Number};
+use super::on_demand::FileValues;
+use super::request::Request;
+use super::shape;
+use crate::problem::array::value_count;
+use crate::{Array, Result};
+
+pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// The header of a plain array takes about a hundred bytes.
+const MAX_HEADER_BYTES: usize = 1 << 16;
+
+pub(super) fn read(request: &Request, mut file: File) -> Result<Array> {
+    request.refuse_key("a .npy file")?;
+    request.refuse_order("a .npy file")?;
+    let file_bytes = file.metadata().map_err(|error| request.io_error(error))?.len();
+    let header = Header::read(request, &mut file, file_bytes)?;
+    let shape = shape::fit(request, &header.shape)?;
+    if header.fortran_order {
+        return Err(request.invalid("save the array in C order"));
+    }
+    let values = FileValues::new(request, file, header.bytes, header.element);
+    Ok(Array::with_storage(shape, values.map_err(|error| request.io_error(error))?))
+}
+
+/// What precedes the values.
+pub(super) struct Header {
+    pub shape: Vec<usize>,
+    pub element: Element,
+    pub fortran_order: bool,
+    /// The header's own length.
+    pub bytes: u64,
+}
+
+impl Header {
+    /// Reads the header of a stream of `total_bytes`, and checks that it accounts for all of them.
+    pub fn read(request: &Request, reader: &mut impl Read, total_bytes: u64) -> Result<Self> {
+        let mut fill = |bytes: &mut [u8]| reader.read_exact(bytes).map_err(|error| request.io_error(error));
+        let mut start = [0; 8];
+        fill(&mut start)?;
+        let length_bytes = match start.strip_prefix(MAGIC) {
+            Some([1, _]) => 2,
+            Some([2 | 3, _]) => 4,
+            _ => return Err(request.invalid("not a .npy array of version 1 to 3; write it with numpy.save")),
+        };
+        let mut length = [0; 4];
+        fill(&mut length[..length_bytes])?;
+        let length = u32::from_le_bytes(length) as usize;
+        if length > MAX_HEADER_BYTES {
+            return Err(request.invalid(format!("the header claims {length} bytes; the limit is {MAX_HEADER_BYTES}")));
+        }
+        let mut dictionary = vec![0; length];
+        fill(&mut dictionary)?;
+        let bytes = (start.len() + length_bytes + length) as u64;
+        let header =
+            Self::parse(&String::from_utf8_lossy(&dictionary), bytes).map_err(|cause| request.invalid(cause))?;
+        header.check_length(request, total_bytes.saturating_sub(bytes))?;
+        Ok(header)
+    }
+
+    /// Parses a Python literal such as `{'descr': '<f8', 'fortran_order': False, 'shape': (3, 4), }`.
+    fn parse(dictionary: &str, bytes: u64) -> Result<Self, String> {
+        let dictionary = dictionary.replace('"', "'").replace(char::is_whitespace, "");
+        let after = |key: &str| dictionary.split_once(&format!("'{key}':")).map(|(_, rest)| rest);
+        let damaged = |key: &str| format!("the header has no valid `{key}`; write the file again with numpy.save");
+
+        let description = after("descr").ok_or_else(|| damaged("descr"))?;
+        let code = description.strip_prefix('\'').and_then(|rest| rest.split('\'').next());
+        let element = code.and_then(element).ok_or_else(|| {
+            let code = code.map_or("records".to_owned(), |code| format!("{code:.20}").escape_debug().to_string());
+            format!("values of type `{code}` cannot be read; save real numbers, as with array.astype(float)")
+        })?;
+        let fortran_order = match after("fortran_order") {
+            Some(rest) if rest.starts_with("True") => true,
+            Some(rest) if rest.starts_with("False") => false,
+            _ => return Err(damaged("fortran_order")),
+        };
+        let shape = after("shape").and_then(|rest| {
+            let lengths = rest.strip_prefix('(')?.split_once(')')?.0.split_terminator(',');
+            // Python 2 wrote long integers with a suffix.
+            lengths.map(|length| length.trim_end_matches('L').parse().ok()).collect()
+        });
+        Ok(Self { shape: shape.ok_or_else(|| damaged("shape"))?, element, fortran_order, bytes })
+    }
+
+    fn check_length(&self, request: &Request, held: u64) -> Result<()> {
+        let promised = value_count(&self.shape).map(|count| count as u128 * self.element.size() as u128);
+        let remedy = match promised {
+            Some(promised) if promised == held.into() => return Ok(()),
+            Some(promised) if promised < held.into() => "if several arrays were saved into it, stack them into one",
+            _ => "it is cut short or damaged; save or copy it again",
+        };
+        let promised = promised.map_or("more than 2^64".to_owned(), |bytes| bytes.to_string());
+        let shape = tuple(&self.shape);
+        Err(request.invalid(format!("shape {shape} takes {promised} bytes, but the file holds {held}: {remedy}")))
+    }
+}
+
+/// The element with a type code such as `<f8`.
+fn element(code: &str) -> Option<Element> {
+    let big_endian = code.starts_with('>') || (!code.starts_with('<') && cfg!(target_endian = "big"));
+    let number = match code.strip_prefix(['<', '>', '=', '|']).unwrap_or(code) {
+        "b1" | "?" => Number::Bool,
+        "i1" => Number::I8,
+        "i2" => Number::I16,
+        "i4" => Number::I32,
+        "i8" => Number::I64,
+        "u1" => Number::U8,
+        "u2" => Number::U16,
+        "u4" => Number::U32,
+        "u8" => Number::U64,
+        "f2" => Number::F16,
+        "f4" => Number::F32,
+        "f8" => Number::F64,
+        _ => return None,
+    };
+    Some(Element { number, big_endian })
+}
+
+fn tuple(shape: &[usize]) -> String {
+    let lengths: Vec<_> = shape.iter().map(usize::to_string).collect();
+    format!("({}{})", lengths.join(", "), if shape.len() == 1 { "," } else { "" })
+}
+
+/// Writes `values`, in C order, as a `.npy` file of `f64` with the given shape.
+pub fn write_npy(writer: &mut impl Write, shape: &[usize], values: &[f64]) -> io::Result<()> {
+    let refuse = |cause: String| io::Error::new(io::ErrorKind::InvalidInput, cause);
+    if value_count(shape) != Some(values.len()) {
+        return Err(refuse(format!("{} values do not fill the shape {}", values.len(), tuple(shape))));
+    }
+    let byte_order = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let dictionary = format!("{{'descr': '{byte_order}f8', 'fortran_order': False, 'shape': {}, }}", tuple(shape));
+    // Spaces and a newline pad the header so that the values start at a multiple of 64 bytes.
+    let prefix = MAGIC.len() + 4;
+    let length = (prefix + dictionary.len() + 1).next_multiple_of(64) - prefix;
+    let stored_length = u16::try_from(length).map_err(|_| refuse("the shape has too many axes".to_owned()))?;
+    let padded = format!("{dictionary:width$}\n", width = length - 1);
+    writer.write_all(&[MAGIC, &[1, 0], &stored_length.to_le_bytes(), padded.as_bytes()].concat())?;
+    writer.write_all(bytemuck::cast_slice(values))
+}
