@@ -1,0 +1,98 @@
+//! Boundary faces and the conditions on them.
+
+use super::Field;
+use crate::api::choices;
+use crate::problem::Formula;
+
+choices! {
+    /// A side of the box.
+    Side {
+        /// The lowest x.
+        XMin = "xmin",
+        /// The highest x.
+        XMax = "xmax",
+        /// The lowest y.
+        YMin = "ymin",
+        /// The highest y.
+        YMax = "ymax",
+        /// The lowest z.
+        ZMin = "zmin",
+        /// The highest z.
+        ZMax = "zmax",
+    }
+}
+
+impl Side {
+    pub(crate) fn of(axis: usize, upper: bool) -> Self {
+        Self::ALL[2 * axis + usize::from(upper)]
+    }
+
+    pub(crate) fn axis(self) -> usize {
+        self as usize / 2
+    }
+}
+
+/// A choice among the boundary faces, which are those between an inside cell and the outside.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Faces {
+    pub(crate) sides: Option<Vec<Side>>,
+    pub(crate) condition: Option<Formula>,
+}
+
+impl Faces {
+    /// Every boundary face, those of holes too.
+    pub fn all() -> Self {
+        Self { sides: None, condition: None }
+    }
+
+    /// The boundary faces on these sides of the box.
+    pub fn sides(sides: &[Side]) -> Self {
+        Self { sides: Some(sides.to_vec()), condition: None }
+    }
+
+    /// Keeps the faces at whose centre the formula is not 0: the problem file's `where`.
+    pub fn only_where(self, condition: Formula) -> Self {
+        Self { condition: Some(condition), ..self }
+    }
+
+    /// Whether a boundary face is chosen. `side` is the side of the box that it lies on, if any.
+    pub(crate) fn picks(&self, side: Option<Side>, centre: [f64; 3]) -> bool {
+        self.sides.as_ref().is_none_or(|sides| side.is_some_and(|side| sides.contains(&side)))
+            && self.condition.as_ref().is_none_or(|condition| condition.at(centre, &[]) != 0.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BoundaryKind {
+    Dirichlet,
+    Neumann,
+    Robin,
+}
+
+/// A boundary condition. Its value is a node field and may be random.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Boundary {
+    pub(crate) kind: BoundaryKind,
+    pub(crate) faces: Faces,
+    pub(crate) value: Field,
+    pub(crate) coefficient: f64,
+}
+
+impl Boundary {
+    /// `y = value`.
+    pub fn dirichlet(faces: Faces, value: impl Into<Field>) -> Self {
+        Self { kind: BoundaryKind::Dirichlet, faces, value: value.into(), coefficient: 0.0 }
+    }
+
+    /// `kappa dy/dn = value`.
+    pub fn neumann(faces: Faces, value: impl Into<Field>) -> Self {
+        Self { kind: BoundaryKind::Neumann, faces, value: value.into(), coefficient: 0.0 }
+    }
+
+    /// `kappa dy/dn + coefficient y = value`, with a coefficient that is not negative.
+    pub fn robin(faces: Faces, coefficient: f64, value: impl Into<Field>) -> Self {
+        Self { kind: BoundaryKind::Robin, faces, value: value.into(), coefficient }
+    }
+}

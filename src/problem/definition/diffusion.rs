@@ -1,0 +1,135 @@
+//! The random diffusion coefficient.
+
+use super::Field;
+use crate::api::choices;
+use crate::problem::Array;
+
+choices! {
+    /// The correlation of a random field between two points.
+    Covariance {
+        /// `exp(-r^2 / length^2)`: smooth fields.
+        Gaussian = "gaussian",
+        /// `exp(-(|dx| + |dy| + |dz|) / length)`: rough fields.
+        SeparableExponential = "separable-exponential",
+    }
+}
+
+choices! {
+    /// What is applied to the given values to obtain the coefficient.
+    Transform {
+        /// Nothing.
+        None = "none",
+        /// The values are natural logarithms.
+        Exp = "exp",
+        /// The values are decimal logarithms.
+        Exp10 = "exp10",
+    }
+}
+
+/// A random field as a mean plus a truncated Karhunen-Loeve sum, whose m-th mode multiplies `xi<m>`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct KarhunenLoeve {
+    pub(crate) variance: f64,
+    pub(crate) correlation_length: f64,
+    pub(crate) modes: usize,
+    pub(crate) covariance: Covariance,
+    pub(crate) mean: Option<Field>,
+}
+
+impl KarhunenLoeve {
+    /// The strongest `modes` modes of a field with Gaussian covariance.
+    pub fn new(variance: f64, correlation_length: f64, modes: usize) -> Self {
+        Self { variance, correlation_length, modes, covariance: Covariance::Gaussian, mean: None }
+    }
+
+    /// Chooses the covariance.
+    pub fn covariance(self, covariance: Covariance) -> Self {
+        Self { covariance, ..self }
+    }
+
+    /// Sets the mean, a cell field (0 for a lognormal coefficient, 1 for an affine one).
+    pub fn mean(self, mean: impl Into<Field>) -> Self {
+        Self { mean: Some(mean.into()), ..self }
+    }
+
+    /// Whether the two have the same modes on one grid.
+    pub(crate) fn same_modes(&self, other: &Self) -> bool {
+        let parameters = |sum: &Self| (sum.variance, sum.correlation_length, sum.modes, sum.covariance);
+        parameters(self) == parameters(other)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DiffusionKind {
+    Formula,
+    Lognormal,
+    Affine,
+    Samples,
+}
+
+/// The coefficient `kappa`, constant on each cell. It must be positive and finite inside the region.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Diffusion {
+    pub(crate) kind: DiffusionKind,
+    /// The formula, the samples, or the mean to which `expansion` is added.
+    pub(crate) base: Field,
+    pub(crate) expansion: Option<KarhunenLoeve>,
+    pub(crate) anisotropy: Option<Vec<f64>>,
+    pub(crate) transform: Transform,
+    pub(crate) scale: f64,
+}
+
+impl Diffusion {
+    /// A cell field, usually a formula in `xi1`, `xi2`, ...
+    pub fn formula(field: impl Into<Field>) -> Self {
+        Self::new(DiffusionKind::Formula, field.into(), None)
+    }
+
+    /// The exponential of a random field.
+    pub fn lognormal(mut field: KarhunenLoeve) -> Self {
+        Self::new(DiffusionKind::Lognormal, field.mean.take().unwrap_or(0.0.into()), Some(field))
+    }
+
+    /// The random field itself.
+    pub fn affine(mut field: KarhunenLoeve) -> Self {
+        Self::new(DiffusionKind::Affine, field.mean.take().unwrap_or(1.0.into()), Some(field))
+    }
+
+    /// Given samples, of shape `[N, ..cells]`. An array of the cells' own shape is one sample.
+    /// For unequal weights see [`ProblemBuilder::weights`](crate::ProblemBuilder::weights).
+    pub fn samples(values: Array) -> Self {
+        Self::new(DiffusionKind::Samples, values.into(), None)
+    }
+
+    /// Multiplies the coefficient by a factor for each axis.
+    pub fn anisotropy(self, factors: &[f64]) -> Self {
+        Self { anisotropy: Some(factors.to_vec()), ..self }
+    }
+
+    /// Reads the values as logarithms.
+    pub fn transform(self, transform: Transform) -> Self {
+        Self { transform, ..self }
+    }
+
+    /// Multiplies the coefficient, after any transform: a change of units.
+    pub fn scale(self, scale: f64) -> Self {
+        Self { scale, ..self }
+    }
+
+    fn new(kind: DiffusionKind, base: Field, expansion: Option<KarhunenLoeve>) -> Self {
+        Self { kind, base, expansion, anisotropy: None, transform: Transform::None, scale: 1.0 }
+    }
+
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
+        let same_expansion = match (&self.expansion, &other.expansion) {
+            (Some(a), Some(b)) => a.same_modes(b),
+            (a, b) => a.is_none() && b.is_none(),
+        };
+        same_expansion
+            && self.base.same_as(&other.base)
+            && (self.kind, &self.anisotropy, self.transform, self.scale)
+                == (other.kind, &other.anisotropy, other.transform, other.scale)
+    }
+}

@@ -1,0 +1,60 @@
+//! What the states should be, and how their misses are weighed.
+
+use super::Field;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Risk {
+    Mean,
+    Cvar { level: f64, smoothing: Option<f64> },
+}
+
+/// The states' part of the objective: by default the mean of `1/2 ||y - target||^2`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Objective {
+    pub(crate) target: Field,
+    pub(crate) region: Option<Field>,
+    pub(crate) variance_weight: f64,
+    pub(crate) cvar: bool,
+    pub(crate) level: Option<f64>,
+    pub(crate) smoothing: Option<f64>,
+}
+
+impl Objective {
+    /// Tracks a node field, which may be random.
+    pub fn new(target: impl Into<Field>) -> Self {
+        Self { target: target.into(), region: None, variance_weight: 0.0, cvar: false, level: None, smoothing: None }
+    }
+
+    /// Observes only the cells where this cell field is not 0.
+    pub fn region(self, region: impl Into<Field>) -> Self {
+        Self { region: Some(region.into()), ..self }
+    }
+
+    /// Adds `variance_weight/2 E ||y - E y||^2`.
+    pub fn variance_weight(self, variance_weight: f64) -> Self {
+        Self { variance_weight, ..self }
+    }
+
+    /// Minimises the mean of the worst `1 - level` of the samples, with `level` in [0, 1).
+    pub fn cvar(self, level: f64) -> Self {
+        Self { cvar: true, level: Some(level), ..self }
+    }
+
+    /// Sets the width over which CVaR's kink is smoothed. Without it the solver chooses.
+    pub fn smoothing(self, smoothing: f64) -> Self {
+        Self { smoothing: Some(smoothing), ..self }
+    }
+
+    /// Sets the level of the tail that an evaluation reports, without switching CVaR on.
+    pub fn level(self, level: f64) -> Self {
+        Self { level: Some(level), ..self }
+    }
+
+    pub(crate) fn risk(&self) -> Risk {
+        match self.level {
+            Some(level) if self.cvar => Risk::Cvar { level, smoothing: self.smoothing },
+            _ => Risk::Mean,
+        }
+    }
+}

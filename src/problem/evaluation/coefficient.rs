@@ -1,0 +1,103 @@
+//! The values of the diffusion coefficient.
+
+use super::{CHUNK, exponentiate};
+use crate::problem::random::DefinitenessTest;
+use crate::problem::{DiffusionKind, Place, Problem, Transform};
+use crate::{Error, Result};
+
+impl Problem {
+    /// Fills `out` with one sample's coefficient from flat cell `first_cell`: 0 outside the region,
+    /// positive and finite inside, or an error.
+    ///
+    /// Under the Galerkin rule, `sample` counts the affine pieces: the mean, then the slope in each
+    /// variable, which may have any sign.
+    pub(crate) fn coefficient(&self, sample: usize, first_cell: usize, out: &mut [f64]) -> Result<()> {
+        let diffusion = &self.0.definition.diffusion;
+        let is_slope = self.chaos().is_some() && sample > 0;
+        self.untransformed(sample, first_cell, out)?;
+        match diffusion.transform {
+            _ if is_slope => {}
+            Transform::None if diffusion.kind != DiffusionKind::Lognormal => {}
+            Transform::None | Transform::Exp => exponentiate(out),
+            Transform::Exp10 => {
+                out.iter_mut().for_each(|value| *value *= std::f64::consts::LN_10);
+                exponentiate(out);
+            }
+        }
+        if diffusion.scale != 1.0 {
+            out.iter_mut().for_each(|value| *value *= diffusion.scale);
+        }
+
+        let floor = if is_slope { f64::NEG_INFINITY } else { 0.0 };
+        let is_valid = |value: f64| (value > floor) & (value < f64::INFINITY);
+        let inside = &self.inside()[first_cell..][..out.len()];
+        let all_valid = out.iter().fold(true, |all, &value| all & is_valid(value));
+        if !all_valid && let Some(cell) = (0..out.len()).find(|&cell| inside[cell] && !is_valid(out[cell])) {
+            return Err(self.bad_coefficient(sample, first_cell + cell, out[cell]));
+        }
+        if self.0.definition.grid.region.is_some() {
+            out.iter_mut().zip(inside).for_each(|(value, &inside)| *value = if inside { *value } else { 0.0 });
+        }
+        Ok(())
+    }
+
+    fn untransformed(&self, sample: usize, first_cell: usize, out: &mut [f64]) -> Result<()> {
+        let (base, modes) = (&self.0.definition.diffusion.base, self.0.modes.as_deref());
+        let mut xi = vec![];
+        if self.chaos().is_some() {
+            self.affine_piece(base, Place::Cells, sample, first_cell, out)?;
+            xi.extend((1..=sample).map(|piece| f64::from(piece == sample)));
+        } else {
+            self.evaluate(base, Place::Cells, sample, first_cell, out)?;
+            xi = self.0.points.xi(sample, modes.map_or(0, |modes| modes.len()));
+        }
+        if let Some(modes) = modes {
+            modes.add(&xi, first_cell, out);
+        }
+        Ok(())
+    }
+
+    fn bad_coefficient(&self, sample: usize, cell: usize, value: f64) -> Error {
+        let diffusion = &self.0.definition.diffusion;
+        let sampled = self.chaos().is_none();
+        let expected = if sampled || sample == 0 { "positive and finite" } else { "finite" };
+        let remedy = match diffusion.kind {
+            DiffusionKind::Affine if value <= 0.0 => "; lower the variance, or use kind = \"lognormal\"",
+            DiffusionKind::Samples if value < 0.0 => "; if the values are logarithms, set diffusion.transform",
+            DiffusionKind::Samples if value == 0.0 => "; grid.region switches cells off",
+            _ => "",
+        };
+        let key = if diffusion.expansion.is_some() { "diffusion" } else { &diffusion.base.key };
+        match self.grid().bad_value(key, Place::Cells, sampled.then_some(sample), cell, value, expected) {
+            Error::Invalid { place, cause } => Error::invalid(place, format!("the coefficient {cause}{remedy}")),
+            other => other,
+        }
+    }
+
+    /// Under the Galerkin rule, refuses a coefficient whose operator is not positive definite.
+    pub(in crate::problem) fn check_definite(&self) -> Result<()> {
+        let Some(chaos) = self.chaos() else { return Ok(()) };
+        let cells = self.inside().len();
+        let mut test = DefinitenessTest::new(chaos);
+        let mut pieces = vec![vec![0.0; CHUNK.min(cells)]; chaos.variables() + 1];
+        let mut slopes = vec![0.0; chaos.variables()];
+        for first in (0..cells).step_by(CHUNK) {
+            let count = CHUNK.min(cells - first);
+            for (piece, values) in pieces.iter_mut().enumerate() {
+                self.coefficient(piece, first, &mut values[..count])?;
+            }
+            for cell in (0..count).filter(|cell| self.inside()[first + cell]) {
+                slopes.iter_mut().zip(&pieces[1..]).for_each(|(slope, piece)| *slope = piece[cell] / pieces[0][cell]);
+                if !test.passes(&slopes) {
+                    let cause = format!(
+                        "the Galerkin operator is not positive definite at {}: the random part outweighs the mean. \
+                         Lower the variance or sampling.degree",
+                        self.grid().describe(Place::Cells, first + cell)
+                    );
+                    return Err(Error::invalid("diffusion", cause));
+                }
+            }
+        }
+        Ok(())
+    }
+}
