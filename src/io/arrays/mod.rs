@@ -1,16 +1,20 @@
 //! Array files: finding them, telling their formats apart and fitting them to a grid.
 
-mod element;
-mod npy;
-mod on_demand;
+mod binary;
+mod files;
+mod format;
+mod reorder;
 mod request;
 mod shape;
+mod stack;
+mod text;
 
 use std::path::PathBuf;
 
-pub use npy::write_npy;
+pub use binary::npy::write_npy;
 use request::Request;
 
+use crate::problem::array::value_count;
 use crate::{Array, Error, Result};
 
 /// Where an array is stored.
@@ -46,8 +50,16 @@ pub enum Order {
 ///
 /// A `.npy` file in C order is not loaded: the array reads from it on demand, so the file must stay as it is.
 pub fn read_array(source: &ArraySource, grid_shape: &[usize], sample_axis: bool) -> Result<Array> {
-    let [path] = source.files.as_slice() else { return Err(Error::invalid("file", "expected one file")) };
+    if value_count(grid_shape).is_none_or(|count| count == 0) {
+        return Err(Error::invalid("grid", format!("no array can have the shape {}", shape::tuple(grid_shape))));
+    }
+    let paths = files::expand(&source.files)?;
+    let Some(path) = paths.first() else { return Err(Error::invalid("file", "the list of files is empty")) };
     let request =
         Request { path, key: source.key.as_deref(), order: source.order, grid: grid_shape, sample_axis, listed: false };
-    npy::read(&request, std::fs::File::open(path).map_err(|error| request.io_error(error))?)
+    match paths.len() {
+        1 => format::read(&request),
+        _ if sample_axis => stack::read(&request, &paths),
+        count => Err(request.invalid(format!("is the first of {count} files, but only one field is wanted here"))),
+    }
 }

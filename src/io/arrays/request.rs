@@ -1,10 +1,21 @@
 //! What a reader is asked for, and the errors that all formats share.
 
+use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
 use super::Order;
 use crate::{Error, Result, memory};
+
+/// The most names that a message lists.
+const LISTED_NAMES: usize = 12;
+
+/// A file's text as messages show it: short, and free of control characters.
+pub(super) fn quoted(text: &str) -> String {
+    let mut letters = text.chars().map(|letter| if letter.is_control() { ' ' } else { letter });
+    let shown: String = letters.by_ref().take(40).collect();
+    format!("`{shown}{}`", if letters.next().is_some() { "..." } else { "" })
+}
 
 /// The array wanted from one file.
 #[derive(Clone, Copy)]
@@ -30,19 +41,67 @@ impl Request<'_> {
         Error::invalid(self.path.display().to_string(), cause)
     }
 
+    pub fn damaged(&self, sign: impl Display) -> Error {
+        self.invalid(format!("the file is damaged ({sign}); save or copy it again"))
+    }
+
     pub fn io_error(&self, source: io::Error) -> Error {
         match source.kind() {
             io::ErrorKind::UnexpectedEof => self.invalid("the file is cut short; save or copy it again"),
-            io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => {
-                self.invalid(format!("the file is damaged ({source}); save or copy it again"))
-            }
+            io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => self.damaged(source),
             _ => Error::Io { path: self.path.to_owned(), source },
         }
     }
 
     /// Room for `count` values, if there is memory for them.
     pub fn zeros(&self, count: usize) -> Result<Vec<f64>> {
-        memory::zeros(&format!("reading {}", self.path.display()), count)
+        memory::zeros(&self.purpose(), count)
+    }
+
+    pub fn require_memory(&self, bytes: u64) -> Result<()> {
+        memory::require(&self.purpose(), bytes)
+    }
+
+    fn purpose(&self) -> String {
+        format!("reading {}", self.path.display())
+    }
+
+    /// Appends a value, and checks the memory whenever the vector has to grow.
+    #[inline]
+    pub fn push(&self, values: &mut Vec<f64>, value: f64) -> Result<()> {
+        if values.len() == values.capacity() {
+            let more = values.len() / 2 + 1024;
+            self.require_memory(((values.len() + more) * size_of::<f64>()) as u64)?;
+            values.reserve_exact(more);
+        }
+        values.push(value);
+        Ok(())
+    }
+
+    /// The index of the name that `key` picks, or of the only name. An exact match comes before one in another case.
+    pub fn pick(&self, names: &[impl AsRef<str>]) -> Result<usize> {
+        let indices = |matches: &dyn Fn(&str) -> bool| -> Vec<usize> {
+            (0..names.len()).filter(|&index| matches(names[index].as_ref())).collect()
+        };
+        let mut picked = indices(&|name| self.key.is_none_or(|key| key == name));
+        if let (Some(key), []) = (self.key, picked.as_slice()) {
+            picked = indices(&|name| name.to_lowercase() == key.to_lowercase());
+        }
+        let mut held: Vec<_> = names.iter().take(LISTED_NAMES).map(|name| quoted(name.as_ref())).collect();
+        if names.len() > LISTED_NAMES {
+            held.push(format!("and {} more", names.len() - LISTED_NAMES));
+        }
+        let held = held.join(", ");
+        Err(self.invalid(match (picked.as_slice(), self.key) {
+            (&[index], _) => return Ok(index),
+            _ if names.is_empty() => "the file holds no array of numbers".to_owned(),
+            ([], Some(key)) => format!("no array is named {}; set `key` to one of {held}", quoted(key)),
+            ([first, ..], _) if picked.iter().all(|&index| names[index].as_ref() == names[*first].as_ref()) => {
+                let name = quoted(names[*first].as_ref());
+                format!("{name} occurs {} times; keep one, or give each sample a file of its own", picked.len())
+            }
+            _ => format!("the file holds several arrays; set `key` to one of {held}"),
+        }))
     }
 
     pub fn refuse_key(&self, format: &str) -> Result<()> {

@@ -6,7 +6,7 @@ use std::path::{self, PathBuf};
 use std::time::SystemTime;
 
 use super::element::Element;
-use super::request::Request;
+use crate::io::arrays::request::Request;
 use crate::problem::array::Storage;
 use crate::{Error, Result};
 

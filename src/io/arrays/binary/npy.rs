@@ -5,36 +5,36 @@ use std::io::{self, Read, Write};
 
 use super::element::{Element, Number};
 use super::on_demand::FileValues;
-use super::request::Request;
-use super::shape;
+use crate::io::arrays::Order;
+use crate::io::arrays::request::{Request, quoted};
+use crate::io::arrays::shape::{self, Writer, tuple};
 use crate::problem::array::value_count;
 use crate::{Array, Result};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// The header of a plain array takes about a hundred bytes.
 const MAX_HEADER_BYTES: usize = 1 << 16;
 
-pub(super) fn read(request: &Request, mut file: File) -> Result<Array> {
+pub fn read(request: &Request, mut file: File, file_bytes: u64) -> Result<Array> {
     request.refuse_key("a .npy file")?;
     request.refuse_order("a .npy file")?;
-    let file_bytes = file.metadata().map_err(|error| request.io_error(error))?.len();
     let header = Header::read(request, &mut file, file_bytes)?;
-    let shape = shape::fit(request, &header.shape)?;
-    if header.fortran_order {
-        return Err(request.invalid("save the array in C order"));
+    if header.order == Order::F {
+        return header.load(request, &mut file);
     }
+    let shape = shape::fit(request, &header.shape, Writer::NumPy)?;
     let values = FileValues::new(request, file, header.bytes, header.element);
     Ok(Array::with_storage(shape, values.map_err(|error| request.io_error(error))?))
 }
 
 /// What precedes the values.
 pub(super) struct Header {
-    pub shape: Vec<usize>,
-    pub element: Element,
-    pub fortran_order: bool,
+    shape: Vec<usize>,
+    element: Element,
+    order: Order,
     /// The header's own length.
-    pub bytes: u64,
+    bytes: u64,
 }
 
 impl Header {
@@ -63,6 +63,12 @@ impl Header {
         Ok(header)
     }
 
+    /// Loads the values that follow the header.
+    pub fn load(&self, request: &Request, reader: &mut impl Read) -> Result<Array> {
+        let shape = shape::fit(request, &self.shape, Writer::NumPy)?;
+        Array::new(shape, self.element.load(request, reader, &self.shape, self.order)?)
+    }
+
     /// Parses a Python literal such as `{'descr': '<f8', 'fortran_order': False, 'shape': (3, 4), }`.
     fn parse(dictionary: &str, bytes: u64) -> Result<Self, String> {
         let dictionary = dictionary.replace('"', "'").replace(char::is_whitespace, "");
@@ -72,12 +78,12 @@ impl Header {
         let description = after("descr").ok_or_else(|| damaged("descr"))?;
         let code = description.strip_prefix('\'').and_then(|rest| rest.split('\'').next());
         let element = code.and_then(element).ok_or_else(|| {
-            let code = code.map_or("records".to_owned(), |code| format!("{code:.20}").escape_debug().to_string());
-            format!("values of type `{code}` cannot be read; save real numbers, as with array.astype(float)")
+            let code = code.map_or("record".to_owned(), quoted);
+            format!("values of type {code} cannot be read; save real numbers, as with array.astype(float)")
         })?;
-        let fortran_order = match after("fortran_order") {
-            Some(rest) if rest.starts_with("True") => true,
-            Some(rest) if rest.starts_with("False") => false,
+        let order = match after("fortran_order") {
+            Some(rest) if rest.starts_with("True") => Order::F,
+            Some(rest) if rest.starts_with("False") => Order::C,
             _ => return Err(damaged("fortran_order")),
         };
         let shape = after("shape").and_then(|rest| {
@@ -85,7 +91,7 @@ impl Header {
             // Python 2 wrote long integers with a suffix.
             lengths.map(|length| length.trim_end_matches('L').parse().ok()).collect()
         });
-        Ok(Self { shape: shape.ok_or_else(|| damaged("shape"))?, element, fortran_order, bytes })
+        Ok(Self { shape: shape.ok_or_else(|| damaged("shape"))?, element, order, bytes })
     }
 
     fn check_length(&self, request: &Request, held: u64) -> Result<()> {
@@ -117,14 +123,10 @@ fn element(code: &str) -> Option<Element> {
         "f2" => Number::F16,
         "f4" => Number::F32,
         "f8" => Number::F64,
+        "f16" => Number::LongDouble,
         _ => return None,
     };
     Some(Element { number, big_endian })
-}
-
-fn tuple(shape: &[usize]) -> String {
-    let lengths: Vec<_> = shape.iter().map(usize::to_string).collect();
-    format!("({}{})", lengths.join(", "), if shape.len() == 1 { "," } else { "" })
 }
 
 /// Writes `values`, in C order, as a `.npy` file of `f64` with the given shape.

@@ -2,6 +2,13 @@
 
 use std::io::{self, Read};
 
+use crate::Result;
+use crate::io::arrays::request::Request;
+use crate::io::arrays::{Order, reorder};
+
+/// MATLAB pads values to a multiple of 8 bytes.
+const MAX_PADDING: u64 = 7;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Number {
     Bool,
@@ -16,6 +23,8 @@ pub(super) enum Number {
     F16,
     F32,
     F64,
+    /// C's `long double` in 16 bytes.
+    LongDouble,
 }
 
 /// How one value is stored.
@@ -35,6 +44,7 @@ impl Element {
             Number::I16 | Number::U16 | Number::F16 => 2,
             Number::I32 | Number::U32 | Number::F32 => 4,
             Number::I64 | Number::U64 | Number::F64 => 8,
+            Number::LongDouble => 16,
         }
     }
 
@@ -52,6 +62,18 @@ impl Element {
         Ok(())
     }
 
+    /// Loads an array that is stored with `shape`. The reader's end is checked too, for that is where a compressed
+    /// stream verifies its checksum.
+    pub fn load(self, request: &Request, reader: &mut impl Read, shape: &[usize], order: Order) -> Result<Vec<f64>> {
+        let mut values = request.zeros(shape.iter().product())?;
+        self.read(reader, &mut values).map_err(|error| request.io_error(error))?;
+        let surplus = io::copy(&mut reader.take(MAX_PADDING + 1), &mut io::sink());
+        if surplus.map_err(|error| request.io_error(error))? > MAX_PADDING {
+            return Err(request.damaged("it holds more data than its header declares"));
+        }
+        reorder::gather(request, values, 0, shape, &reorder::strides(shape, order, 1))
+    }
+
     fn convert(self, bytes: &[u8], out: &mut [f64]) {
         match self.number {
             Number::Bool => self.map(bytes, out, |[byte]| f64::from(byte != 0)),
@@ -66,6 +88,7 @@ impl Element {
             Number::F16 => self.map(bytes, out, |value| half_precision(u16::from_le_bytes(value))),
             Number::F32 => self.map(bytes, out, |value| f32::from_le_bytes(value).into()),
             Number::F64 => self.map(bytes, out, f64::from_le_bytes),
+            Number::LongDouble => self.map(bytes, out, |value| long_double(u128::from_le_bytes(value))),
         }
     }
 
@@ -89,4 +112,19 @@ fn half_precision(bits: u16) -> f64 {
         _ => (1024.0 + fraction) * 2f64.powi(exponent - 25),
     };
     if bits >> 15 == 1 { -magnitude } else { magnitude }
+}
+
+/// A file does not say which `long double` it holds. Like NumPy, take this processor's: x87's 80 bits, or binary128.
+fn long_double(bits: u128) -> f64 {
+    let (head, significand) = if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
+        ((bits >> 64) as u16, bits as u64)
+    } else {
+        ((bits >> 112) as u16, (bits >> 49) as u64 | 1 << 63)
+    };
+    let magnitude = match i32::from(head & 0x7fff) {
+        0 => 0.0,
+        0x7fff if significand << 1 != 0 => f64::NAN,
+        exponent => significand as f64 * 2f64.powi(-63) * 2f64.powi(exponent - 16383),
+    };
+    if head >> 15 == 1 { -magnitude } else { magnitude }
 }

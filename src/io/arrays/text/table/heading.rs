@@ -1,0 +1,165 @@
+//! Telling titles and headers from the first row of values.
+//!
+//! A row of values that is skipped as a header loses a sample without a trace, so a line that could be either is
+//! taken for values, and then fails with its place.
+
+use super::dialect::{comment, without_comment};
+use super::frame::{Frame, Profile};
+use crate::io::arrays::request::quoted;
+use crate::io::arrays::text::Document;
+use crate::io::arrays::text::cell::{Cell, no_value};
+use crate::io::arrays::text::split::{Separator, lines};
+use crate::{Error, Result};
+
+/// Headers of a column that says where a row belongs, besides the coordinates.
+const LABELS: &[&str] = &[
+    "index",
+    "idx",
+    "id",
+    "no",
+    "nr",
+    "row",
+    "cell",
+    "node",
+    "sample",
+    "realisation",
+    "realization",
+    "label",
+    "name",
+    "unnamed: 0",
+];
+const COORDINATES: &[&str] = &["x", "y", "z", "i", "j", "ix", "iy", "iz"];
+/// Names of a row or column that sums up the others.
+const SUMMARIES: &[&str] = &["total", "totals", "sum", "mean", "average"];
+
+/// Whether `text`, without a unit in brackets, is one of `names`.
+fn is_among(names: &[&str], text: &str) -> bool {
+    let name = text.split(['(', '[']).next().unwrap_or(text).trim_end_matches([' ', '.', ':']);
+    names.iter().any(|known| known.eq_ignore_ascii_case(name))
+}
+
+fn names_labels(text: &str) -> bool {
+    is_among(LABELS, text) || is_among(COORDINATES, text)
+}
+
+/// Refuses the name of a last row or column that would pass for one more sample.
+pub(super) fn refuse_summary(document: &Document, name: &str, column: usize) -> Result<()> {
+    if !is_among(SUMMARIES, name) {
+        return Ok(());
+    }
+    let cause = format!("{} seems to sum up the other values; remove it, or rename it if it is data", quoted(name));
+    Err(document.error_in_cell(name, column, cause))
+}
+
+/// Whether the cells are numbers that rise throughout or fall throughout, as indices and coordinates do.
+pub(super) fn is_ordered<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let values: Option<Vec<_>> = cells.map(|text| Cell::parse(text).value()).collect();
+    values.is_some_and(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
+}
+
+/// What the lines before the values say.
+pub(super) struct Heading<'a> {
+    /// The text from the first row of values on.
+    pub body: &'a str,
+    /// Whether the first column holds labels, be they words or numbers.
+    pub labelled: bool,
+    /// Whether a header has one name fewer than there are columns, as R writes it above row labels.
+    pub short_header: bool,
+    /// Whether a header names the columns, so that the first row of numbers cannot be one.
+    pub has_header: bool,
+    /// If a row of rising numbers after a corner cell was taken for a header: the error if it was not one.
+    pub doubt: Option<Error>,
+}
+
+impl<'a> Heading<'a> {
+    pub fn read(document: &Document<'a>, frame: &Frame<'a>) -> Result<Self> {
+        let mut heading =
+            Self { body: "", labelled: frame.labelled, short_header: false, has_header: false, doubt: None };
+        let mut last_comment = None;
+        // A line such as `samples,20` above labelled rows, which is a short row unless a header follows.
+        let mut short_row = None;
+        for line in lines(document.text) {
+            if let Some(text) = comment(line) {
+                last_comment = Some(Profile::new(text, frame.separator));
+                continue;
+            }
+            let profile = Profile::new(without_comment(line), frame.separator);
+            if profile.filled == 0 {
+                continue;
+            }
+            let is_text = profile.numbers == 0 && (profile.missing == 0 || profile.words > usize::from(frame.labelled));
+            if is_text || heading.takes_as_numeric_header(document, frame, &profile) {
+                heading.read_names(document, frame, &profile)?;
+                short_row = None;
+            } else if !is_title(frame, &profile) {
+                // NumPy's `savetxt` writes its header as a comment.
+                if let Some(names) = last_comment.filter(|names| names.numbers == 0 && !heading.has_header) {
+                    heading.read_names(document, frame, &names)?;
+                }
+                heading.body = document.starting_at(short_row.unwrap_or(line));
+                return Ok(heading);
+            } else if frame.labelled && profile.is_row() {
+                short_row = short_row.or(Some(line));
+            }
+        }
+        Err(heading.doubt.unwrap_or_else(|| document.request.invalid("the file has no rows of numbers")))
+    }
+
+    /// Whether the line is a corner cell followed by indices or coordinates, as pandas writes it.
+    fn takes_as_numeric_header(&mut self, document: &Document, frame: &Frame<'a>, profile: &Profile<'a>) -> bool {
+        let has_corner = profile.starts_with_word || profile.indent > frame.margin;
+        if self.has_header || !has_corner || profile.width != frame.model.width {
+            return false;
+        }
+        let mut cells = frame.cells(profile.line).take(profile.width - frame.margin);
+        let corner = cells.next().unwrap_or(profile.line);
+        let is_named = names_labels(corner) && frame.cells(frame.model.line).next() != Some(corner);
+        if (frame.labelled && !is_named && !corner.is_empty()) || !is_ordered(cells) {
+            return false;
+        }
+        if !frame.labelled && !is_named {
+            self.doubt = Some(no_value(document, corner, frame.margin));
+        }
+        self.labelled = true;
+        true
+    }
+
+    /// Learns what it can from a line that may name the columns.
+    fn read_names(&mut self, document: &Document, frame: &Frame<'a>, profile: &Profile<'a>) -> Result<()> {
+        let columns = frame.model.width - frame.margin;
+        self.short_header |= profile.filled + 1 == columns;
+        if profile.width != frame.model.width || profile.filled + 1 < columns {
+            return Ok(());
+        }
+        self.has_header = true;
+        let names: Vec<_> = frame.cells(profile.line).take(columns).collect();
+        if profile.indent < frame.margin && profile.filled == profile.width {
+            return Err(document.error_in_cell(frame.model.line, 0, "the value is missing: the whole column is empty"));
+        }
+        if let [first, second, _, ..] = names[..]
+            && names_labels(first)
+            && is_among(COORDINATES, second)
+        {
+            let cause =
+                "rows cannot be placed by their coordinates; keep only the values, in the order that `order` names";
+            return Err(document.error_in_cell(second, frame.margin + 1, cause));
+        }
+        if let [first, second, ..] = names[..] {
+            self.labelled |= first.is_empty() || (names_labels(first) && first != second);
+        }
+        match names[..] {
+            [_, _, .., last] => refuse_summary(document, last, frame.model.width - 1),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Whether a line with numbers in it is a title all the same, such as `Field 3 of 20`.
+fn is_title(frame: &Frame, profile: &Profile) -> bool {
+    let is_prose = profile.words >= profile.numbers.max(1);
+    if profile.width == frame.model.width {
+        frame.separator == Separator::Blanks && is_prose && profile.words >= 2 + usize::from(frame.labelled)
+    } else {
+        is_prose || (profile.starts_with_word && profile.width != frame.model.width + 1)
+    }
+}
