@@ -76,9 +76,9 @@ fn read_text(request: &Request, mut file: File, bytes: u64, extension: &str) -> 
     let reader = match extension {
         "csv" | "tsv" => table::read,
         "gslib" => gslib::read,
-        "grdecl" => eclipse::read,
+        "inc" | "grdecl" => eclipse::read,
+        _ if eclipse::recognises(&document) => eclipse::read,
         _ if gslib::recognises(&document) => gslib::read,
-        _ if extension == "inc" || eclipse::recognises(&document) => eclipse::read,
         "out" if gslib::resembles(&document) => gslib::read,
         _ => table::read,
     };

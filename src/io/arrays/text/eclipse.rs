@@ -133,11 +133,13 @@ fn blocks<'a>(document: &Document<'a>) -> Result<Vec<Block<'a>>> {
                 record_is_open = !statement.closes;
             }
         } else {
+            // A title that lacks its `--` has more words.
+            let is_title = !last.closes && !last.data.split_whitespace().all(starts_with_value);
             // A keyword may have no data at all, and then the next one follows directly.
             if last.is_blank() {
                 last = statements.next_if(|next| next.keyword().is_none()).unwrap_or(last);
             }
-            block.numeric = starts_with_value(last.data);
+            block.numeric = !is_title && starts_with_value(last.data);
             while block.numeric && !last.closes {
                 let next = statements.next_if(|next| next.keyword() != Some(next.data));
                 last = next.ok_or_else(|| unclosed(document, keyword, statements.peek()))?;

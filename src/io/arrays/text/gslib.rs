@@ -17,7 +17,8 @@ const MISSING_CODES: [f64; 4] = [-999.0, -9999.0, -99999.0, -9966699.0];
 
 /// Whether the text has a whole GSLIB header.
 pub fn recognises(document: &Document) -> bool {
-    Header::find(document).is_some()
+    let is_row = |line: &str| line.split(is_separator).all(|cell| Cell::parse(cell) != Cell::Word);
+    Header::find(document).is_some_and(|header| filled_lines(header.body).next().is_some_and(is_row))
 }
 
 /// Whether the text starts like a GSLIB header, so that a complaint about the rest of it will help.

@@ -22,6 +22,8 @@ pub(super) struct Table {
     pub first_column_unnamed: bool,
     /// Whether the labels are numbers that rise throughout or fall throughout. Known only if the header is in doubt.
     pub labels_are_ordered: bool,
+    /// Whether they count up from 0 or 1, likewise.
+    pub labels_count: bool,
 }
 
 impl Table {
@@ -65,6 +67,7 @@ impl Table {
             first_column_counts: counts(column(first_value)),
             first_column_unnamed: heading.short_header && !heading.has_header && !heading.labelled,
             labels_are_ordered: heading.doubt.is_some() && is_ordered(column(frame.margin)),
+            labels_count: heading.doubt.is_some() && counts(column(frame.margin)),
         })
     }
 }

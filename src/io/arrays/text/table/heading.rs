@@ -38,8 +38,10 @@ fn is_among(names: &[&str], text: &str) -> bool {
     names.iter().any(|known| known.eq_ignore_ascii_case(name))
 }
 
+/// A corner such as `x\y` names the rows first.
 fn names_labels(text: &str) -> bool {
-    is_among(LABELS, text) || is_among(COORDINATES, text)
+    let name = text.split(['\\', '/']).next().unwrap_or(text);
+    is_among(LABELS, name) || is_among(COORDINATES, name)
 }
 
 /// Refuses the name of a last row or column that would pass for one more sample.

@@ -8,7 +8,7 @@ use crate::io::arrays::request::Request;
 use crate::io::arrays::shape::{self, CHANGE_ONE, squeezed, tuple};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Layout {
+pub(super) enum Layout {
     Field,
     SamplePerRow,
     SamplePerColumn,
@@ -32,7 +32,7 @@ pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
             |length| length >= 3 && (table.values[0] == 0.0 || table.values.iter().any(|v| v.fract() != 0.0));
         readings.retain(|reading| {
             (reading.skipped_rows == 0 || stands_out(table.columns))
-                && (reading.skipped_columns == 0 || stands_out(table.rows) || table.first_column_unnamed)
+                && (reading.skipped_columns == 0 || stands_out(table.rows))
         });
     }
     let ways = match readings[..] {
@@ -57,24 +57,27 @@ pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
 }
 
 fn readings(request: &Request, table: &Table) -> Vec<Reading> {
-    let may_skip_row = table.first_row_counts && table.rows > 1 && table.columns > 1;
-    let may_skip_column = table.first_column_counts && table.rows > 1 && table.columns > 1;
-    let (plane, len) = (squeezed(request.grid), request.field_len());
+    let has_index = |counts: bool| usize::from(counts && table.rows > 1 && table.columns > 1);
+    let surely_labels = has_index(table.first_column_counts && table.first_column_unnamed);
     let mut readings = Vec::new();
-    for skipped_rows in 0..=usize::from(may_skip_row) {
-        for skipped_columns in 0..=usize::from(may_skip_column) {
-            let (rows, columns) = (table.rows - skipped_rows, table.columns - skipped_columns);
-            let holds = |samples| samples == 1 || (samples > 1 && request.sample_axis);
-            let layouts = [
-                (Layout::Field, plane == [rows, columns]),
-                (Layout::SamplePerRow, columns == len && holds(rows)),
-                (Layout::SamplePerColumn, rows == len && holds(columns) && rows * columns > 1),
-            ];
-            let fitting = layouts.into_iter().filter(|&(_, fits)| fits);
-            readings.extend(fitting.map(|(layout, _)| Reading { skipped_rows, skipped_columns, layout }));
+    for skipped_rows in 0..=has_index(table.first_row_counts) {
+        for skipped_columns in surely_labels..=has_index(table.first_column_counts) {
+            let layouts = layouts(request, table.rows - skipped_rows, table.columns - skipped_columns);
+            readings.extend(layouts.map(|layout| Reading { skipped_rows, skipped_columns, layout }));
         }
     }
     readings
+}
+
+/// The ways in which `rows` by `columns` values fit the grid.
+pub(super) fn layouts(request: &Request, rows: usize, columns: usize) -> impl Iterator<Item = Layout> {
+    let holds = |samples| samples == 1 || (samples > 1 && request.sample_axis);
+    let layouts = [
+        (Layout::Field, squeezed(request.grid) == [rows, columns]),
+        (Layout::SamplePerRow, columns == request.field_len() && holds(rows)),
+        (Layout::SamplePerColumn, rows == request.field_len() && holds(columns) && rows * columns > 1),
+    ];
+    layouts.into_iter().filter_map(|(layout, fits)| fits.then_some(layout))
 }
 
 impl Reading {

@@ -39,9 +39,12 @@ fn read_with(document: &Document, last_lines: &[&str], separator: Separator) -> 
     let heading = heading::Heading::read(document, &frame)?;
     let table = body::Table::read(document, &frame, &heading)?;
     let fields = layout::fit(document.request, &table);
-    // If the doubtful header leads nowhere, it was a row of values with a bad first cell.
-    if let Some(error) = heading.doubt.filter(|_| fields.is_err() || !table.labels_are_ordered) {
-        return Err(error);
+    if let Some(error) = heading.doubt {
+        // Unless all speaks for the doubtful header, it was a row of values with a bad first cell.
+        let fits_as_values = layout::layouts(document.request, table.rows + 1, table.columns + 1).next().is_some();
+        if fields.is_err() || !table.labels_are_ordered || (fits_as_values && !table.labels_count) {
+            return Err(error);
+        }
     }
     fields?.gather(document.request, table.values)
 }

@@ -1,0 +1,160 @@
+//! Text tables.
+
+use collective_mg::io::Order;
+
+use crate::support::*;
+
+const VALUES: &[f64] = &[0.5, 2.0, -3.25, 4.0, 0.001, 60.0];
+
+/// Two rows of three `VALUES`, as they may be saved.
+pub const SPELLINGS: &[&str] = &[
+    "0.5,2,-3.25\n4,0.001,60",
+    "\u{feff}0.5, 2, -3.25,\r\n\r\n4, 1.0D-03, 60,\r\n,,,\r\n\x1a",
+    "0,5;2;-3,25\r4;0,001;60\r",
+    "sep=;\nPermeability, mD;;\na;b;c;\n0,5;2;\u{2212}3,25;\n4;1,0E-3;60;\n",
+    "0,5\t2\t-3,25\n4\t0,001\t60\n",
+    "  .5    2  -3.25\n +4 \t 1d-3   60.\n",
+    "\t0.5\t2\t-3.25\n\t4\t0.001\t60\n",
+    "0,5 2 -3,25\n4 0,001 60\n",
+    "0.5|2|-3.25\n4|0.001|60\n",
+    "\"0,5\",\"2\",\"-3,25\"\n\"4\",\"0,001\",\"60\"\n",
+    "Field 3 of 20\n2020-01-31\n\nk1 k2 k3\n0.5 2 -3.25\n4 0.001 60\n",
+    "Run 7 results\n0.5 2 -3.25\n4 0.001 60\n",
+    "# 2 3\n% made by a script\n0.5 2 -3.25 # first\n#### more\n4 0.001 60\n",
+    "samples,2\nname,a,b,c\n,mD,mD,mD\n\"top, left\",0.5,2,-3.25\nsample 2,4,0.001,60\n",
+    "sample 1\t0.5\t2\t-3.25\nsample 2\t4\t0.001\t60\n",
+    ",0,1,2\n0,0.5,2,-3.25\n1,4,0.001,60\n",
+    ",0,1,2\nfirst,0.5,2,-3.25\nsecond,4,0.001,60\n",
+    "x\\y,0.1,0.2,0.3\n0.25,0.5,2,-3.25\n0.75,4,0.001,60\n",
+    "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",0.5,2,-3.25\n\"2\",4,0.001,60\n",
+    "\"V1\" \"V2\" \"V3\"\n\"1\" 0.5 2 -3.25\n\"2\" 4 0.001 60\n",
+    "# ID,a,b,c\n17,0.5,2,-3.25\n5,4,0.001,60\n",
+    "1,0.5,2,-3.25\n2,4,0.001,60\n",
+];
+
+#[test]
+fn every_spelling_gives_the_clean_result_in_every_layout() {
+    for text in SPELLINGS {
+        for name in ["k.csv", "k.txt"] {
+            assert_eq!(field(&[2, 3]).read(name, text), array(&[2, 3], VALUES), "{text}");
+            assert_eq!(samples(&[3]).read(name, text), array(&[2, 3], VALUES), "{text}");
+        }
+        // With a sample in each column, a bare index of two rows cannot be told from one more sample.
+        if !text.starts_with("1,") {
+            let by_column = array(&[3, 2], &[0.5, 4.0, 2.0, 0.001, -3.25, 60.0]);
+            assert_eq!(samples(&[2]).read("k.csv", text), by_column, "{text}");
+        }
+    }
+}
+
+#[test]
+fn encodings_do_not_matter() {
+    let utf16: Vec<u8> = "\u{feff}Durchlässigkeit\r\n0,5\t2\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [&utf16[..], &utf16[2..], b"Durchl\xe4ssigkeit\n0,5;2\n"] {
+        assert_eq!(field(&[2]).read("k.txt", bytes), array(&[2], &[0.5, 2.0]));
+    }
+}
+
+#[test]
+fn order_says_how_samples_were_flattened() {
+    let fortran = [0.5, -3.25, 0.001, 2.0, 4.0, 60.0];
+    for text in ["0.5 2 -3.25 4 0.001 60", "0.5\n2\n-3.25\n4\n0.001\n60", "0,5\n2\n-3,25\n4\n0,001\n60"] {
+        assert_eq!(samples(&[2, 3]).read("k.txt", text), array(&[2, 3], VALUES));
+        assert_eq!(samples(&[2, 3]).order(Order::F).read("k.txt", text), array(&[2, 3], &fortran));
+    }
+    assert_eq!(field(&[2, 1, 3]).read("k.csv", SPELLINGS[0]), array(&[2, 1, 3], VALUES));
+    assert_eq!(field(&[2, 3, 1]).read("k.csv", SPELLINGS[0]), array(&[2, 3, 1], VALUES));
+    assert_refused(field(&[2, 3]).order(Order::F).read("k.csv", SPELLINGS[0]), &["`order` does not apply"]);
+    assert_refused(field(&[2, 3]).key("k").read("k.csv", SPELLINGS[0]), &["`key` does not apply"]);
+}
+
+#[test]
+fn integers_and_truth_values_are_numbers() {
+    assert_eq!(samples(&[3]).read("k.csv", "1,2,3\n4,5,6"), array(&[2, 3], &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]));
+    assert_eq!(field(&[2, 2]).read("k.csv", "1,0\n0,1"), array(&[2, 2], &[1.0, 0.0, 0.0, 1.0]));
+    assert_eq!(field(&[3]).read("k.csv", "TRUE,false,-Inf"), array(&[3], &[1.0, 0.0, f64::NEG_INFINITY]));
+}
+
+#[test]
+fn a_bad_cell_is_named_wherever_it_is() {
+    for separator in [",", ";", "\t"] {
+        for bad in ["", "NaN", "NA", "#N/A", "oops", "1.5.2"] {
+            for (rows, at) in (2..=4).flat_map(|rows| (0..rows * 5).map(move |at| (rows, at))) {
+                let cell = |index| if index == at { bad.to_owned() } else { format!("{}.5", index * 7 % 11) };
+                let cells: Vec<_> = (0..rows * 5).map(cell).collect();
+                let text = cells.chunks(5).map(|row| row.join(separator)).collect::<Vec<_>>().join("\n");
+                let place = format!("row {}, column {}", at / 5 + 1, at % 5 + 1);
+                for grid in [5, rows] {
+                    assert_refused(samples(&[grid]).read("k.csv", &text), &[&place]);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn what_is_doubtful_is_refused_with_its_cause() {
+    for (text, parts) in [
+        ("1.5 2.5 3.5\n\n4.5 5.5\n7.5 8.5 9.5", &["row 3, column 3", "missing"][..]),
+        ("1.5-2.5 3.5\n4.5 5.5 6.5\n7.5 8.5 9.5", &["row 1, column 1"]),
+        ("a,1.5,2.5\nb,4.5,5.5,6.5\nc,7.5,8.5,9.5", &["row 1, column 4", "missing"]),
+        (",2.5,3.5\n4.5,5.5,6.5\n7.5,8.5,9.5\n8.5,9.5,9.9", &["row 1, column 1", "missing"]),
+        ("NaN,NaN,NaN\n4.5,5.5,6.5", &["row 1, column 1", "missing"]),
+        ("1.5,2.5,3.5\nsecond table\n4.5,5.5,6.5", &["row 2, column 1"]),
+        ("1.5 mD,2.5 mD,3.5 mD", &["`1.5 mD` is not a number"]),
+        ("a,1.5,2.5,3.5\nb,1.5,2.5,3.5\nTotal,3,5,7", &["row 3", "`Total`"]),
+        ("1 234\t2 345\t3 456", &["thousands"]),
+        ("1,234\t2,345\t17", &["thousands"]),
+        ("1.234;2,5;3", &["comma", "point"]),
+        ("1,5\n2,5\n3,5", &["decimal comma"]),
+        ("1.5,2,3\n4,5,6\n7,8,9", &["(3, 3)", "two ways", "row or a column"]),
+        ("0,1,2\n4.5,5.5,6.5", &["two ways", "header"]),
+        ("1,0.5\n2,0.5\n3,0.5", &["two ways", "`index`"]),
+        ("x,y,k,l\n0,0,1,2\n0,1,3,4\n1,0,5,6", &["coordinates"]),
+        ("1.5,2.5\n3.5,4.5", &["(2, 2)", "(3,) or (N, 3)"]),
+        ("only a title", &["numbers"]),
+    ] {
+        assert_refused(samples(&[3]).read("k.csv", text), parts);
+    }
+    assert_refused(field(&[3, 2]).read("k.csv", SPELLINGS[0]), &["(2, 3)", "(3, 2)", "transpose"]);
+}
+
+#[test]
+fn random_tables_in_random_styles_are_read_exactly() {
+    let mut random = Random(7);
+    for _ in 0..1500 {
+        let (count, grid) = (1 + random.below(5), [2 + random.below(7), 3 + random.below(5)]);
+        let len = grid[0] * grid[1];
+        let values: Vec<_> = (0..count * len).map(|_| (random.below(1 << 20) as f64 - 5e5 + 0.5) / 64.0).collect();
+        let (separator, mark) =
+            random.choose(&[(",", "."), (", ", "."), (";", ","), ("\t", ","), ("\t", "."), ("  ", ".")]);
+        let (by_row, order) = (random.choose(&[true, false]), random.choose(&[Order::C, Order::F]));
+        let (rows, columns) = if by_row { (count, len) } else { (len, count) };
+        let (has_header, has_labels) = (random.below(2) == 0, random.below(2) == 0);
+
+        let mut lines =
+            vec![random.choose(&["", "Permeability", "# 3 4", "All 12 of the fields in this set of runs"]).to_owned()];
+        if has_header {
+            let names = (usize::from(!has_labels)..=columns).map(|column| format!("c{column}"));
+            lines.push(names.collect::<Vec<_>>().join(separator));
+        }
+        let end = random.choose(&["", separator]);
+        for row in 0..rows {
+            let cells = (0..columns).map(|column| {
+                let (sample, at) = if by_row { (row, column) } else { (column, row) };
+                let at = if order == Order::C { at } else { at % grid[0] * grid[1] + at / grid[0] };
+                values[sample * len + at].to_string().replace('.', mark)
+            });
+            let label = has_labels.then(|| format!("r{row}"));
+            lines.push(label.into_iter().chain(cells).collect::<Vec<_>>().join(separator) + end);
+        }
+        let text = lines.join(random.choose(&["\n", "\r\n", "\n\n"]));
+        match samples(&grid).order(order).read("k.txt", &text) {
+            // A single column of numbers with decimal commas may be two columns.
+            Err(message) if columns == 1 && mark == "," => {
+                assert!(message.contains("decimal comma"), "{message}\n{text}")
+            }
+            outcome => assert_eq!(outcome.map(|array| array.1), Ok(values), "{text}"),
+        }
+    }
+}
