@@ -221,3 +221,6 @@ impl fmt::Debug for Problem {
         f.debug_struct("Problem").field("definition", &self.0.definition).field("samples", &self.samples()).finish()
     }
 }
+
+#[cfg(test)]
+pub(crate) mod tests;

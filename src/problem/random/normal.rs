@@ -42,3 +42,25 @@ pub(super) fn quantile(probability: f64) -> f64 {
     let depth = (-probability.min(1.0 - probability).ln()).sqrt();
     if depth <= 5.0 { rational(&TAIL, depth - 1.6) } else { rational(&FAR_TAIL, depth - 5.0) }.copysign(offset)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The probability above `x >= 0`, by a series near 0 and Laplace's continued fraction beyond.
+    fn upper_tail(x: f64) -> f64 {
+        let density = (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt();
+        if x < 1.0 {
+            return 0.5 - density * x * (1..40).rev().fold(1.0, |sum, k| 1.0 + sum * x * x / f64::from(2 * k + 1));
+        }
+        density / (1..1000).rev().fold(x, |fraction, k| x + f64::from(k) / fraction)
+    }
+
+    #[test]
+    fn it_inverts_the_distribution_function() {
+        for x in (0..900).map(|k| f64::from(k) / 100.0) {
+            assert!((quantile(upper_tail(x)) + x).abs() < 3e-15 * x.max(1.0), "{x}");
+        }
+        assert_eq!(quantile(1.0 - 1.0 / 64.0), -quantile(1.0 / 64.0));
+    }
+}

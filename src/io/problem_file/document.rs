@@ -1,0 +1,159 @@
+//! Parses a problem file's text, and remembers where each key came from so that errors can show it.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use toml::de::{DeTable, DeValue};
+
+use super::Value;
+use super::repair::repair;
+use super::value::{child_path, normal_key};
+use crate::problem::wording::excerpt;
+use crate::{Error, Result};
+
+const SHOWN_CHARACTERS: usize = 120;
+
+#[derive(Debug)]
+enum Origin {
+    /// Counted from 1.
+    Line(usize),
+    Override(String),
+}
+
+/// The text behind a tree of values. The default has none, and leaves errors as they are.
+#[derive(Debug, Default)]
+pub(super) struct Document {
+    name: Option<String>,
+    text: String,
+    origins: HashMap<String, Origin>,
+}
+
+impl Document {
+    pub(super) fn parse(name: Option<String>, text: &str) -> Result<(Self, Value)> {
+        let text =
+            text.trim_start_matches('\u{feff}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        let repaired = repair(&text);
+        let line_ends: Vec<usize> = repaired.match_indices('\n').map(|(offset, _)| offset).collect();
+        let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
+        let mut document = Self { name, text, origins: HashMap::new() };
+        let table = DeTable::parse(&repaired).map_err(|error| {
+            let line = line_at(error.span().map_or(0, |span| span.start.min(repaired.trim_end().len())));
+            let remedy = syntax_remedy(repaired.lines().nth(line - 1).unwrap_or_default());
+            Error::invalid(document.place(line), format!("{}{remedy}{}", error.message(), document.quote(line)))
+        })?;
+        let mut record = |key: &str, offset| drop(document.origins.insert(key.into(), Origin::Line(line_at(offset))));
+        let value =
+            convert(&DeValue::Table(table.into_inner()), "", &mut record).map_err(|error| document.locate(error))?;
+        Ok((document, value))
+    }
+
+    /// Notes that `key`, and all below it, now comes from an override.
+    pub(super) fn overridden(&mut self, key: String, assignment: &str) {
+        self.origins.retain(|known, _| !known.strip_prefix(&key).is_some_and(|rest| rest.starts_with(['.', '['])));
+        self.origins.insert(key, Origin::Override(excerpt(assignment, SHOWN_CHARACTERS)));
+    }
+
+    /// Adds to an error the line of its key or, if that was not given, of the table around it.
+    pub(super) fn locate(&self, mut error: Error) -> Error {
+        let (Error::Invalid { place, cause } | Error::Unsupported { place, cause }) = &mut error else { return error };
+        let ends = std::iter::once(place.len()).chain(place.rmatch_indices(['.', '[']).map(|(end, _)| end));
+        // A file's name, or a place that is located already, may start like a key.
+        let is_key =
+            place.chars().all(|c| c.is_ascii_alphanumeric() || "_-.[]".contains(c)) && !Path::new(place).is_file();
+        let origin = ends.take(if is_key { usize::MAX } else { 1 }).find_map(|end| self.origins.get(&place[..end]));
+        // The source goes under the cause's first line, above any excerpt of a formula.
+        let first_line = cause.find('\n').unwrap_or(cause.len());
+        match origin {
+            Some(Origin::Line(line)) => {
+                cause.insert_str(first_line, &self.quote(*line));
+                *place = format!("{}: {place}", self.place(*line));
+            }
+            Some(Origin::Override(assignment)) => *place = format!("--set {assignment}: {place}"),
+            None => {
+                if let Some(name) = self.name.as_ref().filter(|_| is_key) {
+                    *place = format!("{name}: {place}");
+                }
+            }
+        }
+        error
+    }
+
+    fn place(&self, line: usize) -> String {
+        self.name.as_ref().map_or_else(|| format!("line {line}"), |name| format!("{name}, line {line}"))
+    }
+
+    fn quote(&self, line: usize) -> String {
+        format!(
+            "\n  {line} | {}",
+            excerpt(self.text.lines().nth(line - 1).unwrap_or_default().trim(), SHOWN_CHARACTERS)
+        )
+    }
+}
+
+/// Parses one value, as in an override.
+pub(super) fn parse_value(text: &str) -> Result<Value, String> {
+    let repaired = repair(text);
+    let value = DeValue::parse(repaired.trim()).map_err(|error| error.message().to_owned())?;
+    convert(value.get_ref(), "value", &mut |_, _| {}).map_err(|error| error.to_string())
+}
+
+/// Copies the parser's tree, and passes each key's path and offset to `record`. The parser bounds the depth.
+fn convert(value: &DeValue, path: &str, record: &mut dyn FnMut(&str, usize)) -> Result<Value> {
+    let too_large = || Error::invalid(path, "the number is too large");
+    Ok(match value {
+        DeValue::Boolean(value) => Value::Bool(*value),
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Integer(digits) => {
+            Value::Integer(i128::from_str_radix(digits.as_str(), digits.radix()).map_err(|_| too_large())?)
+        }
+        DeValue::Float(digits) => {
+            let is_meant = |value: &f64| !value.is_infinite() || digits.as_str().ends_with("inf");
+            Value::Number(digits.as_str().parse().ok().filter(is_meant).ok_or_else(too_large)?)
+        }
+        DeValue::Datetime(_) => return Err(Error::invalid(path, "no key takes a date or time; put text in quotes")),
+        DeValue::Array(items) => {
+            let mut list = Vec::new();
+            for (index, item) in items.iter().enumerate() {
+                let path = format!("{path}[{index}]");
+                if item.get_ref().is_table() || item.get_ref().is_str() {
+                    record(&path, item.span().start);
+                }
+                list.push(convert(item.get_ref(), &path, record)?);
+            }
+            Value::List(list)
+        }
+        DeValue::Table(table) => {
+            let mut pairs: Vec<_> = table.iter().collect();
+            pairs.sort_by_key(|(key, _)| key.span().start);
+            let mut entries = Vec::new();
+            for (key, item) in pairs {
+                let mut path = child_path(path, &normal_key(key.get_ref()));
+                record(&path, key.span().start);
+                if path == "boundary" && item.get_ref().is_table() {
+                    path.push_str("[0]");
+                }
+                entries.push((key.get_ref().to_string(), convert(item.get_ref(), &path, record)?));
+            }
+            Value::Table(entries)
+        }
+    })
+}
+
+/// The likely cause of a syntax error in a line.
+fn syntax_remedy(line: &str) -> &'static str {
+    let value = line.split_once('=').map_or("", |(_, value)| value.trim());
+    let bare = !value.is_empty() && !value.starts_with(['"', '\'', '[', '{']);
+    match line.trim() {
+        line if line.contains(['“', '”', '‘', '’', '„']) => "; use straight quotes",
+        line if line.contains('−') => "; use a plain `-`",
+        line if line.starts_with(['%', ';', '!']) || line.starts_with("//") => "; a comment starts with `#`",
+        line if line.eq_ignore_ascii_case("[boundary]") => "; write [[boundary]] for each entry",
+        _ if value.starts_with('"') && value.contains('\\') => "; write paths with `/`",
+        _ if value.ends_with([';', ',']) && !value.starts_with(['[', '{']) => "; remove the separator at the end",
+        _ if bare && value.contains(',') && !value.contains(char::is_alphabetic) => {
+            "; decimals take a point, and lists square brackets"
+        }
+        _ if bare => "; names, paths and formulas go in quotes",
+        _ => "",
+    }
+}

@@ -1,0 +1,117 @@
+//! Applies `table.key=value` to a tree of values.
+
+use super::Value;
+use super::document::parse_value;
+use super::value::{child_path, normal_key};
+use crate::problem::wording::excerpt;
+use crate::{Error, Result};
+
+/// The longest path is like `boundary.0.value.file.0`.
+const MOST_STEPS: usize = 5;
+
+/// Sets a key or, if the value is empty, removes it. Returns the key's path.
+pub(super) fn apply(root: &mut Value, assignment: &str) -> Result<String> {
+    assign(root, assignment).map_err(|cause| Error::invalid(format!("--set {}", excerpt(assignment, 120)), cause))
+}
+
+fn assign(root: &mut Value, assignment: &str) -> Result<String, String> {
+    const FORM: &str = "must have the form table.key=value";
+    let (key, text) = assignment.split_once('=').ok_or(FORM)?;
+    let mut steps: Vec<String> = key.replace(']', "").split(['.', '[']).map(normal_key).collect();
+    if steps.len() > MOST_STEPS || steps.iter().any(String::is_empty) {
+        return Err(FORM.into());
+    }
+    if steps.len() > 1 && steps[0] == "boundary" {
+        let count = boundary_list(root)?;
+        if steps[1].parse::<usize>().is_err() {
+            if count > 1 {
+                return Err(format!(
+                    "there are {count} [[boundary]] entries; pick one, as in boundary[0].{}",
+                    steps[1]
+                ));
+            }
+            steps.insert(1, "0".into());
+        }
+    }
+
+    let (mut node, mut path) = (root, String::new());
+    let Some((last, leading)) = steps.split_last() else { return Err(FORM.into()) };
+    for step in leading {
+        node = child(node, step, &mut path)?;
+    }
+    match text.trim() {
+        "" => {
+            let (count, path) = (length(node), child(node, last, &mut path).map(|_| &path)?);
+            match (length(node) == count, node, last.parse()) {
+                (true, Value::List(items), Ok(index)) => drop(items.remove(index)),
+                (true, Value::Table(entries), _) => entries.retain(|(key, _)| normal_key(key) != *last),
+                _ => return Err(format!("an empty value removes a key, but {path} is not set")),
+            }
+        }
+        text => *child(node, last, &mut path)? = value_of(text)?,
+    }
+    Ok(path)
+}
+
+fn length(node: &Value) -> usize {
+    match node {
+        Value::List(items) => items.len(),
+        Value::Table(entries) => entries.len(),
+        _ => 0,
+    }
+}
+
+/// A TOML value, or else a bare word or formula. What opens like a list, table or string must be one.
+fn value_of(text: &str) -> Result<Value, String> {
+    match parse_value(text) {
+        parsed if text.starts_with(['[', '{', '"', '\'']) => {
+            // A shell strips the quotes from ["xmin","xmax"].
+            let words = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+            match words
+                .filter(|words| parsed.is_err() && words.chars().all(|c| c.is_ascii_alphabetic() || ", ".contains(c)))
+            {
+                Some(words) => Ok(Value::List(words.split(',').map(|word| Value::Text(word.trim().into())).collect())),
+                None => parsed,
+            }
+        }
+        Ok(value) if !text.contains('#') => Ok(value),
+        _ => Ok(Value::Text(text.into())),
+    }
+}
+
+/// Makes `boundary` a list, be it absent or a lone table, and returns its length.
+fn boundary_list(root: &mut Value) -> Result<usize, String> {
+    let boundary = child(root, "boundary", &mut String::new())?;
+    let items = match std::mem::replace(boundary, Value::List(Vec::new())) {
+        Value::List(items) => items,
+        Value::Table(entries) if entries.is_empty() => Vec::new(),
+        lone => vec![lone],
+    };
+    let count = items.len();
+    *boundary = Value::List(items);
+    Ok(count)
+}
+
+/// A table's entry or a list's item, with `path` extended to it. An absent entry, or the item just past
+/// the end, starts as an empty table.
+fn child<'a>(node: &'a mut Value, step: &str, path: &mut String) -> Result<&'a mut Value, String> {
+    let empty = || Value::Table(Vec::new());
+    match node {
+        Value::Table(entries) => {
+            *path = child_path(path, step);
+            let index = entries.iter().position(|(key, _)| normal_key(key) == step).unwrap_or(entries.len());
+            entries.extend((index == entries.len()).then(|| (step.into(), empty())));
+            Ok(&mut entries[index].1)
+        }
+        Value::List(items) => {
+            let count = items.len();
+            let index = step.parse().ok().filter(|&index: &usize| index <= count);
+            let index =
+                index.ok_or_else(|| format!("{path} is a list of {count}, counted from 0; it has no item `{step}`"))?;
+            *path = format!("{path}[{index}]");
+            items.extend((index == count).then(empty));
+            Ok(&mut items[index])
+        }
+        other => Err(format!("{path} is {}, which has no `{step}`; set it as a whole", other.describe())),
+    }
+}

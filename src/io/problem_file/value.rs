@@ -1,0 +1,66 @@
+//! The tree that a problem is read from.
+
+use std::path::Path;
+
+use super::entry::Entry;
+use super::settings;
+use crate::problem::wording::excerpt;
+use crate::{Array, Field, Result, Settings};
+
+/// A value of a problem file, or its like from another language, such as a Python dict.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Value {
+    /// True or false.
+    Bool(bool),
+    /// A real number. A whole one also serves as a count.
+    Number(f64),
+    /// A whole number, exact however large a seed is. It also serves as a real one.
+    Integer(i128),
+    /// A name, a formula or a path.
+    Text(String),
+    /// A list.
+    List(Vec<Value>),
+    /// Keys, in any letter case, and their values.
+    Table(Vec<(String, Value)>),
+    /// An array. It can stand for any field or list of numbers, and for `diffusion.values`.
+    Array(Array),
+}
+
+impl Value {
+    /// Reads the contents of a `[solver]` table.
+    pub fn to_settings(&self) -> Result<Settings> {
+        settings::read(&Entry::new("solver", self))
+    }
+
+    /// Reads a field: a number, a formula, an array, or a table with a `file` relative to `base_dir`.
+    ///
+    /// `key` is the place that errors name. A file must hold an array of `shape`, with or without a
+    /// leading sample axis.
+    pub fn to_field(&self, key: &str, shape: &[usize], base_dir: impl AsRef<Path>) -> Result<Field> {
+        Entry::new(key, self).field(base_dir.as_ref(), shape, true)
+    }
+
+    /// What an error says was found.
+    pub(super) fn describe(&self) -> String {
+        match self {
+            Self::Bool(value) => value.to_string(),
+            Self::Number(value) => format!("{value:?}"),
+            Self::Integer(value) => value.to_string(),
+            Self::Text(text) => format!("\"{}\"", excerpt(text, 60)),
+            Self::List(_) => "a list".into(),
+            Self::Table(_) => "a table".into(),
+            Self::Array(array) => format!("an array of shape {:?}", array.shape()),
+        }
+    }
+}
+
+/// A key as the reader knows it.
+pub(super) fn normal_key(key: &str) -> String {
+    excerpt(key.trim(), 60).to_lowercase()
+}
+
+/// The path of a key in the table at `path`, which is empty at the top.
+pub(super) fn child_path(path: &str, key: &str) -> String {
+    if path.is_empty() { key.into() } else { format!("{path}.{key}") }
+}
