@@ -200,11 +200,9 @@ impl ProblemBuilder {
         definition.resolve();
         let plan = definition.validate()?;
         let grid = &definition.grid;
-        // Collecting into a shared slice may copy it, hence the factor of two.
-        memory::require(
-            "the problem's regions and weights",
-            2 * (3 * grid.count(Place::Cells) + 8 * plan.samples) as u64,
-        )?;
+        // Any use of the problem takes a few node arrays. Asking now spares a long pass over a hopeless grid.
+        memory::require("the grid alone", 32 * grid.count(Place::Nodes) as u64)?;
+        memory::require("the list of samples alone", 16 * plan.samples as u64)?;
 
         let previous = previous.filter(|previous| previous.grid().same_box(grid));
         let old = previous.as_ref().map(|previous| &*previous.0);

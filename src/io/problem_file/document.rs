@@ -7,6 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Value;
 use super::repair::repair;
+use super::tables::TABLES;
 use super::value::{child_path, normal_key};
 use crate::problem::wording::excerpt;
 use crate::{Error, Result};
@@ -58,8 +59,9 @@ impl Document {
         let (Error::Invalid { place, cause } | Error::Unsupported { place, cause }) = &mut error else { return error };
         let ends = std::iter::once(place.len()).chain(place.rmatch_indices(['.', '[']).map(|(end, _)| end));
         // A file's name, or a place that is located already, may start like a key.
-        let is_key =
-            place.chars().all(|c| c.is_ascii_alphanumeric() || "_-.[]".contains(c)) && !Path::new(place).is_file();
+        let is_key = TABLES.iter().any(|(table, _)| place.split(['.', '[']).next() == Some(table))
+            && place.chars().all(|c| c.is_ascii_alphanumeric() || "_.[]".contains(c))
+            && !Path::new(place).is_file();
         let origin = ends.take(if is_key { usize::MAX } else { 1 }).find_map(|end| self.origins.get(&place[..end]));
         // The source goes under the cause's first line, above any excerpt of a formula.
         let first_line = cause.find('\n').unwrap_or(cause.len());

@@ -31,12 +31,15 @@ impl Problem {
         let floor = if is_slope { f64::NEG_INFINITY } else { 0.0 };
         let is_valid = |value: f64| (value > floor) & (value < f64::INFINITY);
         let inside = &self.inside()[first_cell..][..out.len()];
-        let all_valid = out.iter().fold(true, |all, &value| all & is_valid(value));
-        if !all_valid && let Some(cell) = (0..out.len()).find(|&cell| inside[cell] && !is_valid(out[cell])) {
+        if !all_positive_and_finite(out)
+            && let Some(cell) = (0..out.len()).find(|&cell| !is_valid(out[cell]) && inside[cell])
+        {
             return Err(self.bad_coefficient(sample, first_cell + cell, out[cell]));
         }
         if self.0.definition.grid.region.is_some() {
-            out.iter_mut().zip(inside).for_each(|(value, &inside)| *value = if inside { *value } else { 0.0 });
+            out.iter_mut().zip(inside).for_each(|(value, &inside)| {
+                *value = f64::from_bits(value.to_bits() & u64::from(inside).wrapping_neg())
+            });
         }
         Ok(())
     }
@@ -100,4 +103,10 @@ impl Problem {
         }
         Ok(())
     }
+}
+
+/// Works on the bits, which vectorises: 0 borrows from the sign bit, and infinity and NaN carry into it.
+fn all_positive_and_finite(values: &[f64]) -> bool {
+    let signs = |bits: u64| bits | bits.wrapping_sub(1) | bits.wrapping_add(1 << 52);
+    values.iter().fold(0, |any, value| any | signs(value.to_bits())) >> 63 == 0
 }

@@ -50,27 +50,42 @@ impl Modes {
     /// Along a row, all modes that share a vector of the last axis merge into one term.
     pub(crate) fn add(&self, xi: &[f64], first_cell: usize, out: &mut [f64]) {
         let (across, along) = (&self.axes[..self.axes.len() - 1], &self.axes[self.axes.len() - 1]);
+        let vectors_across = |factor: &[usize; 3]| {
+            [0, 1].map(|axis| across.get(axis).map_or(&[1.0][..], |pairs| &pairs[factor[axis]].vector))
+        };
+        let terms: Vec<_> = (self.factors.iter().zip(xi).filter(|(_, xi)| **xi != 0.0))
+            .map(|(factor, xi)| (factor[across.len()], self.deviation * xi, vectors_across(factor)))
+            .collect();
+        let rows_per_plane = vectors_across(&[0; 3])[1].len();
         let mut amplitudes = vec![0.0; along.len()];
         for Tile { rows, columns, values } in tiles(along[0].vector.len(), first_cell, out) {
             for (row, values) in rows.zip(values.chunks_exact_mut(columns.len())) {
-                let cell = match across {
-                    [_, middle] => [row / middle[0].vector.len(), row % middle[0].vector.len()],
-                    _ => [row, 0],
-                };
+                let (i, j) = (row / rows_per_plane, row % rows_per_plane);
                 amplitudes.fill(0.0);
-                for (factor, xi) in self.factors.iter().zip(xi) {
-                    let entries = across.iter().enumerate().map(|(axis, pairs)| pairs[factor[axis]].vector[cell[axis]]);
-                    amplitudes[factor[across.len()]] += xi * entries.product::<f64>();
+                for (merged, weight, [first, second]) in &terms {
+                    amplitudes[*merged] += weight * first[i] * second[j];
                 }
-                for (amplitude, pair) in amplitudes.iter().zip(along).filter(|(amplitude, _)| **amplitude != 0.0) {
-                    add_scaled(values, self.deviation * amplitude, &pair.vector[columns.clone()]);
-                }
+                add_combination(values, &amplitudes, along, columns.start);
             }
         }
     }
 
     pub(crate) fn resident_bytes(&self) -> usize {
         self.axes.iter().flatten().map(|pair| size_of_val(&pair.vector[..])).sum()
+    }
+}
+
+/// Adds the vectors, from entry `start` on, times their amplitudes. Four at a time save loads and stores.
+fn add_combination(values: &mut [f64], amplitudes: &[f64], pairs: &[Eigenpair], start: usize) {
+    let ((blocks, last_amplitudes), (block_pairs, last_pairs)) = (amplitudes.as_chunks::<4>(), pairs.as_chunks::<4>());
+    for (&[p, q, r, s], [a, b, c, d]) in blocks.iter().zip(block_pairs) {
+        let entries = a.vector[start..].iter().zip(&b.vector[start..]).zip(&c.vector[start..]).zip(&d.vector[start..]);
+        for (value, (((a, b), c), d)) in values.iter_mut().zip(entries) {
+            *value += (p * a + q * b) + (r * c + s * d);
+        }
+    }
+    for (&amplitude, pair) in last_amplitudes.iter().zip(last_pairs) {
+        add_scaled(values, amplitude, &pair.vector[start..]);
     }
 }
 

@@ -114,8 +114,8 @@ impl Points {
             _ if count == 0 => Vec::new(),
             Generator::Given | Generator::Galerkin(_) => vec![0.0; count],
             Generator::Gauss(rule) => {
-                let mut xi: Vec<f64> = self.digits(rule, sample).map(|digit| rule.nodes[digit]).collect();
-                xi.reverse();
+                let (mut xi, mut rest, base) = (vec![0.0; self.plan.variables], sample, rule.nodes.len());
+                xi.iter_mut().rev().for_each(|xi| (*xi, rest) = (rule.nodes[rest % base], rest / base));
                 xi.truncate(count);
                 xi
             }
@@ -132,22 +132,19 @@ impl Points {
 
     /// The rule's own weights.
     pub(crate) fn weights(&self) -> Arc<[f64]> {
-        let weight = |sample| match &self.generator {
-            Generator::Gauss(rule) => self.digits(rule, sample).map(|digit| rule.weights[digit]).product(),
-            Generator::Galerkin(_) => 1.0,
-            _ => 1.0 / self.plan.samples as f64,
-        };
-        (0..self.plan.samples).map(weight).collect()
-    }
-
-    /// A tensor rule's point in each variable, from the last to the first.
-    fn digits(&self, rule: &GaussRule, mut sample: usize) -> impl Iterator<Item = usize> + use<> {
-        let base = rule.nodes.len();
-        (0..self.plan.variables).map(move |_| {
-            let digit = sample % base;
-            sample /= base;
-            digit
-        })
+        let samples = self.plan.samples;
+        match &self.generator {
+            Generator::Gauss(rule) => {
+                let refine = |coarse: Vec<f64>, _| {
+                    let mut fine = Vec::with_capacity(coarse.len() * rule.weights.len());
+                    coarse.iter().for_each(|a| fine.extend(rule.weights.iter().map(|b| a * b)));
+                    fine
+                };
+                (0..self.plan.variables).fold(vec![1.0], refine).into()
+            }
+            Generator::Galerkin(_) => std::iter::repeat_n(1.0, samples).collect(),
+            _ => std::iter::repeat_n(1.0 / samples as f64, samples).collect(),
+        }
     }
 
     pub(crate) fn resident_bytes(&self) -> usize {
