@@ -122,14 +122,14 @@ impl Grid {
                 return Err(Error::invalid(key, format!("needs one finite number per axis ({dim}), not {corner:?}")));
             }
         }
-        for axis in 0..dim {
+        for (axis, count) in cells.iter().enumerate() {
             let (lower, upper, spacing) = (self.lower[axis], self.upper[axis], self.spacing(axis));
             if upper <= lower {
                 let cause = format!("must be above grid.lower on each axis, but {upper:?} is not above {lower:?}");
                 return Err(Error::invalid("grid.upper", cause));
             }
             if !spacing.is_normal() || spacing < 4.0 * f64::EPSILON * lower.abs().max(upper.abs()) {
-                let cause = format!("f64 cannot split {lower:?} to {upper:?} into {} cells", cells[axis]);
+                let cause = format!("f64 cannot split {lower:?} to {upper:?} into {count} cells");
                 return Err(Error::invalid("grid.upper", cause + "; shift or rescale the box"));
             }
         }

@@ -60,6 +60,19 @@ fn all_modes_together_give_the_covariance_at_any_length() {
     }
 }
 
+#[test]
+fn a_few_modes_are_the_first_of_all_modes() {
+    fuzz(40, |dice| {
+        let (cells, length) = (2 + dice.below(120), 10f64.powf(dice.below(500) as f64 / 100.0 - 3.5));
+        let (count, covariance) = (1 + dice.below(cells.min(12)), dice.pick(Covariance::ALL));
+        let first = |count| modes(&Grid::new(&[cells]), &KarhunenLoeve::new(1.0, length, count).covariance(covariance));
+        // A mode whose eigenvalue is lost in rounding is only known to be small.
+        for (few, all) in first(count).iter().zip(first(cells)) {
+            assert_close(few, &all, if all.iter().any(|entry| entry.abs() > 1e-3) { 1e-9 } else { 1e-6 });
+        }
+    });
+}
+
 /// The k-th eigenvector of these totally positive matrices changes sign k times, which proves that none is skipped.
 #[test]
 fn long_axes_give_the_leading_eigenvectors_even_where_they_crowd() {
