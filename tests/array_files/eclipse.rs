@@ -42,6 +42,7 @@ fn faults_are_named() {
         ("PERMX\n6*1 /\n6*2 /", &["row 3", "follow"]),
         ("PERMX\n6*1 /\nPERMX\n6*2 /", &["2 times"]),
         ("DIMENS\n2 3 1 /\nPERMX\n6*1 /", &["(2, 3, 1)", "(3, 2)"]),
+        ("PERMX 1 x 3\n4 5 6 /\nPORO\n6*1 /", &["`PERMX`, `PORO`"]),
         ("6*1 /", &["no keyword"]),
         (DECK, &["`key`", "`PORO`, `PERMX`"]),
     ] {

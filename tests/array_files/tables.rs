@@ -112,6 +112,10 @@ fn what_is_doubtful_is_refused_with_its_cause() {
         ("1,0.5\n2,0.5\n3,0.5", &["two ways", "`index`"]),
         ("x,y,k,l\n0,0,1,2\n0,1,3,4\n1,0,5,6", &["coordinates"]),
         ("1.5,2.5\n3.5,4.5", &["(2, 2)", "(3,) or (N, 3)"]),
+        ("1.5\n\n3.5\n", &["row 2, column 1", "missing"]),
+        ("1.5,2.5,", &["row 1, column 3", "missing"]),
+        ("a,b,c\n1.5,2.5,\n3.5,4.5,\n5.5,6.5,", &["column 3", "missing"]),
+        ("a,b,c\n,1.5,2.5\n,3.5,4.5\n,5.5,6.5", &["column 1", "missing"]),
         ("only a title", &["numbers"]),
     ] {
         assert_refused(samples(&[3]).read("k.csv", text), parts);

@@ -44,7 +44,7 @@ fn open(request: &Request) -> io::Result<(File, Vec<u8>)> {
 fn unreadable(head: &[u8], extension: &str) -> Option<String> {
     let cause = match (head, extension) {
         ([], _) => "the file is empty",
-        _ if head.starts_with(b"MATLAB 7.3") => {
+        _ if mat::is_version_7_3(head) => {
             return Some(format!("MATLAB v7.3 files cannot be read; {}", mat::RESAVE));
         }
         _ if head.starts_with(b"version https://git-lfs") => {

@@ -39,6 +39,11 @@ pub fn is_big_endian(head: &[u8]) -> Option<bool> {
     }
 }
 
+/// Whether a file that starts with `head` is a MAT-file of the HDF5 kind.
+pub fn is_version_7_3(head: &[u8]) -> bool {
+    head.starts_with(b"MATLAB 7.3") || (head.starts_with(b"MATLAB") && head.ends_with(b"\0\x02IM"))
+}
+
 pub fn read(request: &Request, file: File, file_bytes: u64, big_endian: bool) -> Result<Array> {
     request.refuse_order("a MATLAB file")?;
     let io_error = |error| request.io_error(error);

@@ -36,8 +36,7 @@ pub fn read(document: &Document) -> Result<Array> {
     let request = document.request;
     request.refuse_order("an Eclipse file")?;
     let blocks = blocks(document)?;
-    let arrays: Vec<_> =
-        blocks.iter().filter(|block| block.numeric && !block.is(SHAPES) && !block.is(GEOMETRY)).collect();
+    let arrays: Vec<_> = blocks.iter().filter(|block| block.is_array()).collect();
     if arrays.is_empty() {
         return Err(request.invalid("no keyword with numbers was found; expected one such as PERMX, its values, and /"));
     }
@@ -53,11 +52,12 @@ pub fn read(document: &Document) -> Result<Array> {
             return Err(document.error_in_row(block.keyword, cause));
         }
     }
+    let values = array.values(document)?;
     if let Some(stray) = array.stray {
         let cause = format!("values follow the / that closes {}; remove it, or them", quoted(array.keyword));
         return Err(document.error_in_row(stray, cause));
     }
-    Fields::x_fastest(request, 1).gather(request, array.values(document)?)
+    Fields::x_fastest(request, 1).gather(request, values)
 }
 
 /// A line without its comment, which starts at `--` or after a slash.
@@ -171,6 +171,11 @@ fn starts_with_value(data: &str) -> bool {
 impl<'a> Block<'a> {
     fn is(&self, keywords: &[&str]) -> bool {
         keywords.iter().any(|keyword| keyword.eq_ignore_ascii_case(self.keyword))
+    }
+
+    /// A damaged array counts too, so that another is not read in its place.
+    fn is_array(&self) -> bool {
+        (self.numeric || self.stray.is_some()) && !self.is(SHAPES) && !self.is(GEOMETRY)
     }
 
     fn statements(&self) -> impl Iterator<Item = Statement<'a>> + use<'a> {

@@ -73,7 +73,7 @@ impl Table {
 }
 
 #[inline]
-fn is_blank(line: &str, separator: Separator) -> bool {
+pub(super) fn is_blank(line: &str, separator: Separator) -> bool {
     !line.as_bytes().first().is_some_and(u8::is_ascii_digit)
         && separator.cells(line).all(|text| Cell::parse(text) == Cell::Empty)
 }

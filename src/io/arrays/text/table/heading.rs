@@ -130,13 +130,17 @@ impl<'a> Heading<'a> {
     fn read_names(&mut self, document: &Document, frame: &Frame<'a>, profile: &Profile<'a>) -> Result<()> {
         let columns = frame.model.width - frame.margin;
         self.short_header |= profile.filled + 1 == columns;
+        let last_named = frame.separator.cells(frame.model.line).nth(profile.width.saturating_sub(1));
+        if profile.width > frame.model.width && profile.filled == profile.width && last_named.is_some() {
+            return Err(empty_column(document, frame, frame.model.width));
+        }
         if profile.width != frame.model.width || profile.filled + 1 < columns {
             return Ok(());
         }
         self.has_header = true;
         let names: Vec<_> = frame.cells(profile.line).take(columns).collect();
         if profile.indent < frame.margin && profile.filled == profile.width {
-            return Err(document.error_in_cell(frame.model.line, 0, "the value is missing: the whole column is empty"));
+            return Err(empty_column(document, frame, 0));
         }
         if let [first, second, _, ..] = names[..]
             && names_labels(first)
@@ -154,6 +158,10 @@ impl<'a> Heading<'a> {
             _ => Ok(()),
         }
     }
+}
+
+fn empty_column(document: &Document, frame: &Frame, column: usize) -> Error {
+    document.error_in_cell(frame.model.line, column, "the value is missing: the column has a name, but is empty")
 }
 
 /// Whether a line with numbers in it is a title all the same, such as `Field 3 of 20`.
