@@ -66,12 +66,16 @@ fn text(criterion: &mut Criterion) {
     let short = |value: &f64| format!("{value:.4}");
     let padded = |value: &f64| format!("{value:10.4}");
     let comma = |value: &f64| format!("{value:.4}").replace('.', ",");
+    let digit = |value: &f64| u8::from(*value > 1.0).to_string();
+    let fortran = |value: &f64| format!("{value:.6e}").replace('e', "D");
     let block = [GRID[0], GRID[1], TEXT_SAMPLES];
-    let files: [(&str, &[usize], &dyn Fn() -> String); 6] = [
+    let files: [(&str, &[usize], &dyn Fn() -> String); 8] = [
         ("19-digits.txt", &GRID, &|| rows(SAMPLE_LEN, " ", full)),
         ("4-decimals.csv", &GRID, &|| rows(SAMPLE_LEN, ",", short)),
         ("sample-per-column.csv", &GRID, &|| rows(TEXT_SAMPLES, ",", short)),
         ("decimal-commas.csv", &GRID, &|| rows(SAMPLE_LEN, ";", comma)),
+        ("single-digits.csv", &GRID, &|| rows(SAMPLE_LEN, ",", digit)),
+        ("fortran-exponents.dat", &GRID, &|| rows(SAMPLE_LEN, " ", fortran)),
         ("eclipse.inc", &block, &|| format!("PERMX\n{}/\n", rows(8, "", padded))),
         ("realisations.gslib", &GRID, &|| format!("title\n1\nk\n{}", rows(1, "", padded))),
     ];

@@ -27,8 +27,38 @@ impl Cell {
     pub fn parse(text: &str) -> Self {
         match fast_float2::parse::<f64, _>(text) {
             Ok(value) if !value.is_nan() => Self::Number(value),
+            _ if text.is_empty() => Self::Empty,
+            // Eclipse's repeats are common enough to be spared the slow tests.
+            _ if text.starts_with(|first: char| first.is_ascii_digit()) && text.contains('*') => Self::Malformed,
             _ => respelled(text).unwrap_or_else(|| Self::parse_unusual(text)),
         }
+    }
+
+    /// The number of up to 15 digits, without an exponent, that `bytes` start with, and its length.
+    ///
+    /// Its digits and its power of ten are both exact in `f64`, so their quotient is correctly rounded.
+    #[inline(always)]
+    pub fn short_decimal(bytes: &[u8], allow_comma: bool) -> Option<(Self, usize)> {
+        const POWERS: [f64; 16] =
+            [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+        let bytes = &bytes[..bytes.len().min(POWERS.len() + 2)];
+        let mut digits = 0;
+        let mut read_digits = |mut at: usize| {
+            while let Some(&digit @ b'0'..=b'9') = bytes.get(at) {
+                (digits, at) = (10 * digits + i64::from(digit - b'0'), at + 1);
+            }
+            at
+        };
+        let start = usize::from(bytes.first() == Some(&b'-'));
+        let point = read_digits(start);
+        let has_comma = allow_comma && bytes.get(point) == Some(&b',');
+        let end = if has_comma || bytes.get(point) == Some(&b'.') { read_digits(point + 1) } else { point };
+        let decimals = (end - point).saturating_sub(1);
+        if !(1..POWERS.len()).contains(&(point - start + decimals)) || (has_comma && (point == 0 || decimals == 0)) {
+            return None;
+        }
+        let value = digits as f64 / if start == 0 { POWERS[decimals] } else { -POWERS[decimals] };
+        Some((if has_comma { Self::CommaNumber(value) } else { Self::Number(value) }, end))
     }
 
     #[cold]
@@ -146,12 +176,12 @@ impl<'a> Numbers<'a> {
         Self { comma_is_decimal: expected, ..Self::default() }
     }
 
-    /// The value of the cell `text`, a slice of the document, in the given column.
+    /// The value of a cell, whose text is a slice of the document, in the given column.
     #[inline(always)]
-    pub fn read(&mut self, document: &Document, text: &'a str, column: usize) -> Result<f64> {
-        match Cell::parse(text) {
+    pub fn read(&mut self, document: &Document, (text, cell): (&'a str, Cell), column: usize) -> Result<f64> {
+        match cell {
             Cell::Number(value) => {
-                if self.first_point.is_none() && text.bytes().any(|byte| byte == b'.') {
+                if self.first_point.is_none() && text.len() > 1 && text.bytes().any(|byte| byte == b'.') {
                     self.first_point = Some((text, column));
                 }
                 Ok(value)

@@ -202,11 +202,15 @@ impl<'a> Block<'a> {
         let (mut held, mut numbers) = (0u128, Numbers::default());
         let mut first_surplus = None;
         for statement in self.statements() {
-            let has_commas = statement.data.contains([',', ';']);
             let mut column = 0;
-            let mut take = |item: &'a str| -> Result<()> {
-                let (count, text) = repeat(item).map_err(|cause| document.error_in_cell(item, column, cause))?;
-                let value = numbers.read(document, text, column)?;
+            let mut take = |item: &'a str, cell: Cell| -> Result<()> {
+                let (count, value) = if cell.value().is_some() {
+                    (1, (item, cell))
+                } else {
+                    let (count, text) = repeat(item).map_err(|cause| document.error_in_cell(item, column, cause))?;
+                    (count, (text, Cell::parse(text)))
+                };
+                let value = numbers.read(document, value, column)?;
                 let start = usize::try_from(held).unwrap_or(usize::MAX);
                 match values.get_mut(start..start.saturating_add(count)) {
                     Some(run) => run.fill(value),
@@ -215,8 +219,11 @@ impl<'a> Block<'a> {
                 (held, column) = (held + count as u128, column + 1);
                 Ok(())
             };
-            for word in Separator::Blanks.cells(statement.data) {
-                if has_commas { items(word).try_for_each(&mut take)? } else { take(word)? }
+            for (word, cell) in Separator::Blanks.cells(statement.data).parsed() {
+                match cell.value() {
+                    Some(_) => take(word, cell)?,
+                    None => items(word).try_for_each(|item| take(item, Cell::parse(item)))?,
+                }
             }
         }
         numbers.finish(document)?;
@@ -229,7 +236,7 @@ impl<'a> Block<'a> {
     }
 }
 
-/// The items in a word of a line that has commas or semicolons. One comma between digits is a decimal comma.
+/// The items in a word, which commas or semicolons may separate. One comma between digits is a decimal comma.
 fn items(word: &str) -> impl Iterator<Item = &str> {
     let word = word.strip_suffix([',', ';']).unwrap_or(word);
     let separator = if word.contains(';') { ';' } else { ',' };
@@ -238,7 +245,6 @@ fn items(word: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Splits `n*value`. An item without a star counts once.
-#[inline]
 fn repeat(item: &str) -> Result<(usize, &str), String> {
     let Some(star) = item.bytes().position(|byte| byte == b'*').filter(|&star| star > 0) else { return Ok((1, item)) };
     match (item[..star].parse(), &item[star + 1..]) {

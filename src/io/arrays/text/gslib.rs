@@ -103,12 +103,12 @@ impl<'a> Header<'a> {
         let (mut values, mut numbers) = (Vec::new(), Numbers::expecting_commas(self.separator == Separator::SEMICOLON));
         for line in filled_lines(self.body) {
             let mut width = 0;
-            for cell in self.separator.cells(line) {
+            for (text, cell) in self.separator.cells(line).parsed() {
                 if width == wanted {
-                    let value = numbers.read(document, cell, wanted)?;
+                    let value = numbers.read(document, (text, cell), wanted)?;
                     if value.abs() >= TRIMMING_LIMIT || (value < 0.0 && MISSING_CODES.contains(&value)) {
-                        let cause = format!("the value is missing: {} is GSLIB's code for that", quoted(cell));
-                        return Err(document.error_in_cell(cell, wanted, cause));
+                        let cause = format!("the value is missing: {} is GSLIB's code for that", quoted(text));
+                        return Err(document.error_in_cell(text, wanted, cause));
                     }
                     document.request.push(&mut values, value)?;
                 }

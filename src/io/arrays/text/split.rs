@@ -2,6 +2,8 @@
 
 use memchr::{memchr2, memrchr2};
 
+use super::cell::Cell;
+
 /// The lines of `text` that are not empty, whether they end in LF, CRLF or CR.
 pub(super) fn lines(text: &str) -> Lines<'_> {
     Lines(text)
@@ -61,6 +63,31 @@ pub(super) struct Cells<'a> {
     separator: Separator,
 }
 
+impl<'a> Cells<'a> {
+    /// Each cell's text and what it holds. Short decimals, which fill most files, are split off and read in one pass.
+    #[inline(always)]
+    pub fn parsed(mut self) -> impl Iterator<Item = (&'a str, Cell)> {
+        std::iter::from_fn(
+            #[inline(always)]
+            move || self.next_short_decimal().or_else(|| self.next().map(|text| (text, Cell::parse(text)))),
+        )
+    }
+
+    #[inline(always)]
+    fn next_short_decimal(&mut self) -> Option<(&'a str, Cell)> {
+        let rest = self.rest?;
+        let rest = &rest[rest.bytes().take_while(|&byte| byte == b' ').count()..];
+        let (cell, len) = Cell::short_decimal(rest.as_bytes(), self.separator != Separator::COMMA)?;
+        self.rest = match (rest.as_bytes().get(len), self.separator) {
+            (None, _) => None,
+            (Some(b' ' | b'\t'), Separator::Blanks) => Some(&rest[len + 1..]),
+            (Some(&byte), Separator::Mark(mark)) if byte == mark => Some(&rest[len + 1..]),
+            _ => return None,
+        };
+        Some((&rest[..len], cell))
+    }
+}
+
 impl<'a> Iterator for Cells<'a> {
     type Item = &'a str;
 
@@ -105,6 +132,19 @@ mod tests {
         let text = "\na é\r\n\r\nb\rc é\n";
         assert_eq!(lines(text).collect::<Vec<_>>(), ["a é", "b", "c é"]);
         assert_eq!(lines(text).rev().collect::<Vec<_>>(), ["c é", "b", "a é"]);
+    }
+
+    #[test]
+    fn the_fast_path_agrees_with_the_plain_one() {
+        let digits = "98765432109876543210";
+        let mut texts = ["-0", "5.", ".5", "1,", ",5", "-", "1.2.3", "1e3", "1 ", "1é"].map(str::to_owned).to_vec();
+        for (whole, fraction) in (1..20).flat_map(|whole| (1..20).map(move |fraction| (whole, fraction))) {
+            texts.extend(['.', ','].map(|mark| format!("-{}{mark}{}", &digits[..whole], &digits[20 - fraction..])));
+        }
+        for (separator, between) in [(Separator::COMMA, ","), (Separator::SEMICOLON, "; "), (Separator::Blanks, "  ")] {
+            let line = texts.join(between);
+            assert!(separator.cells(&line).parsed().eq(separator.cells(&line).map(|text| (text, Cell::parse(text)))));
+        }
     }
 
     #[test]

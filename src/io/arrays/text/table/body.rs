@@ -37,10 +37,10 @@ impl Table {
                 continue;
             }
             let mut column = 0;
-            for text in frame.separator.cells(line) {
+            for (text, cell) in frame.separator.cells(line).parsed() {
                 if (first_value..width).contains(&column) {
-                    document.request.push(&mut values, numbers.read(document, text, column)?)?;
-                } else if (column < frame.margin || column >= width) && Cell::parse(text) != Cell::Empty {
+                    document.request.push(&mut values, numbers.read(document, (text, cell), column)?)?;
+                } else if (column < frame.margin || column >= width) && cell != Cell::Empty {
                     return Err(surplus(document, frame, line, text, column));
                 }
                 column += 1;
@@ -74,7 +74,7 @@ impl Table {
 
 #[inline]
 pub(super) fn is_blank(line: &str, separator: Separator) -> bool {
-    !line.as_bytes().first().is_some_and(u8::is_ascii_digit)
+    !line.bytes().any(|byte| byte.is_ascii_digit())
         && separator.cells(line).all(|text| Cell::parse(text) == Cell::Empty)
 }
 
