@@ -16,6 +16,9 @@ const SAMPLE_LEN: usize = GRID[0] * GRID[1];
 const BINARY_SAMPLES: usize = 3052;
 const TEXT_SAMPLES: usize = 500;
 
+/// A file's name, its grid, and how to write it.
+type TextFile<'a> = (&'a str, &'a [usize], &'a dyn Fn() -> String);
+
 /// Irregular values over four decades, like permeabilities.
 fn values(samples: usize) -> Vec<f64> {
     (0..samples * SAMPLE_LEN).map(|index| (4.6 * (index as f64).powi(2).sin()).exp()).collect()
@@ -69,7 +72,7 @@ fn text(criterion: &mut Criterion) {
     let digit = |value: &f64| u8::from(*value > 1.0).to_string();
     let fortran = |value: &f64| format!("{value:.6e}").replace('e', "D");
     let block = [GRID[0], GRID[1], TEXT_SAMPLES];
-    let files: [(&str, &[usize], &dyn Fn() -> String); 8] = [
+    let files: [TextFile; 8] = [
         ("19-digits.txt", &GRID, &|| rows(SAMPLE_LEN, " ", full)),
         ("4-decimals.csv", &GRID, &|| rows(SAMPLE_LEN, ",", short)),
         ("sample-per-column.csv", &GRID, &|| rows(TEXT_SAMPLES, ",", short)),

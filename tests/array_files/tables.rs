@@ -116,6 +116,7 @@ fn what_is_doubtful_is_refused_with_its_cause() {
         ("1.5,2.5,", &["row 1, column 3", "missing"]),
         ("a,b,c\n1.5,2.5,\n3.5,4.5,\n5.5,6.5,", &["column 3", "missing"]),
         ("a,b,c\n,1.5,2.5\n,3.5,4.5\n,5.5,6.5", &["column 1", "missing"]),
+        ("Zelle,a\n1,7\n2,7\n3,7", &["two ways", "`index`"]),
         ("only a title", &["numbers"]),
     ] {
         assert_refused(samples(&[3]).read("k.csv", text), parts);

@@ -18,6 +18,8 @@ pub(super) struct Table {
     /// has taken its place: it may be either data or an index.
     pub first_row_counts: bool,
     pub first_column_counts: bool,
+    /// Whether a header names the columns, and yet the rows have no labels.
+    pub only_columns_named: bool,
     /// Whether a header leaves the first column without a name.
     pub first_column_unnamed: bool,
     /// Whether the labels are numbers that rise throughout or fall throughout. Known only if the header is in doubt.
@@ -65,6 +67,7 @@ impl Table {
             columns: width - first_value,
             first_row_counts: !heading.has_header && counts(first_row),
             first_column_counts: counts(column(first_value)),
+            only_columns_named: heading.has_header && !heading.labelled,
             first_column_unnamed: heading.short_header && !heading.has_header && !heading.labelled,
             labels_are_ordered: heading.doubt.is_some() && is_ordered(column(frame.margin)),
             labels_count: heading.doubt.is_some() && counts(column(frame.margin)),

@@ -26,13 +26,15 @@ struct Reading {
 pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
     let shape = tuple(&[table.rows, table.columns]);
     let mut readings = readings(request, table);
-    // An index stays in the running against the table as it stands only where it is the likelier of the two.
+    // If the table fits as it stands, a run such as 1, 2, 3 among other integers is no reason to doubt it.
     if readings.iter().any(|reading| reading.skipped_rows + reading.skipped_columns == 0) {
         let stands_out =
             |length| length >= 3 && (table.values[0] == 0.0 || table.values.iter().any(|v| v.fract() != 0.0));
         readings.retain(|reading| {
             (reading.skipped_rows == 0 || stands_out(table.columns))
-                && (reading.skipped_columns == 0 || stands_out(table.rows))
+                && (reading.skipped_columns == 0
+                    || stands_out(table.rows)
+                    || (table.only_columns_named && table.rows >= 3))
         });
     }
     let ways = match readings[..] {
