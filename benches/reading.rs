@@ -72,10 +72,11 @@ fn text(criterion: &mut Criterion) {
     let digit = |value: &f64| u8::from(*value > 1.0).to_string();
     let fortran = |value: &f64| format!("{value:.6e}").replace('e', "D");
     let block = [GRID[0], GRID[1], TEXT_SAMPLES];
-    let files: [TextFile; 8] = [
+    let files: [TextFile; 9] = [
         ("19-digits.txt", &GRID, &|| rows(SAMPLE_LEN, " ", full)),
         ("4-decimals.csv", &GRID, &|| rows(SAMPLE_LEN, ",", short)),
         ("sample-per-column.csv", &GRID, &|| rows(TEXT_SAMPLES, ",", short)),
+        ("one-row.csv", &block, &|| rows(values.len(), ",", short)),
         ("decimal-commas.csv", &GRID, &|| rows(SAMPLE_LEN, ";", comma)),
         ("single-digits.csv", &GRID, &|| rows(SAMPLE_LEN, ",", digit)),
         ("fortran-exponents.dat", &GRID, &|| rows(SAMPLE_LEN, " ", fortran)),

@@ -2,7 +2,7 @@
 
 use super::dialect::content_lines;
 use super::frame::{Frame, Profile};
-use super::heading::{Heading, is_ordered, refuse_summary};
+use super::heading::{Heading, counts, is_ordered, refuse_summary};
 use crate::io::arrays::request::quoted;
 use crate::io::arrays::text::Document;
 use crate::io::arrays::text::cell::{Cell, Numbers, no_value};
@@ -79,13 +79,6 @@ impl Table {
 pub(super) fn is_blank(line: &str, separator: Separator) -> bool {
     !line.bytes().any(|byte| byte.is_ascii_digit())
         && separator.cells(line).all(|text| Cell::parse(text) == Cell::Empty)
-}
-
-/// Whether the cells are 0, 1, 2, ... or 1, 2, 3, ...
-fn counts<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
-    let mut integers = cells.map(|text| text.parse::<usize>().ok());
-    let Some(Some(first @ 0..=1)) = integers.next() else { return false };
-    integers.zip(first + 1..).all(|(integer, expected)| integer == Some(expected))
 }
 
 /// The error for a filled cell outside the columns of the table.

@@ -54,6 +54,9 @@ pub(super) fn last_lines(text: &str) -> Vec<&str> {
 
 /// The separator under which `lines` hold the most numbers.
 pub(super) fn separator(lines: &[&str]) -> Separator {
+    // Under a wrong separator, a line of any length is one cell.
+    let start_len = |line: &str| (SAMPLE_CELLS * 128..line.len()).find(|&len| line.is_char_boundary(len));
+    let lines: Vec<_> = lines.iter().map(|line| &line[..start_len(line).unwrap_or(line.len())]).collect();
     let score = |separator| lines.iter().map(|line| numbers_in_row(line, separator)).sum::<usize>();
     let with_blanks = score(Separator::Blanks);
     // Tabs among spaces only align the columns.

@@ -59,6 +59,13 @@ pub(super) fn is_ordered<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     values.is_some_and(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
 }
 
+/// Whether the cells are 0, 1, 2, ... or 1, 2, 3, ...
+pub(super) fn counts<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let mut integers = cells.map(|text| text.parse::<usize>().ok());
+    let Some(Some(first @ 0..=1)) = integers.next() else { return false };
+    integers.zip(first + 1..).all(|(integer, expected)| integer == Some(expected))
+}
+
 /// What the lines before the values say.
 pub(super) struct Heading<'a> {
     /// The text from the first row of values on.
@@ -109,6 +116,18 @@ impl<'a> Heading<'a> {
 
     /// Whether the line is a corner cell followed by indices or coordinates, as pandas writes it.
     fn takes_as_numeric_header(&mut self, document: &Document, frame: &Frame<'a>, profile: &Profile<'a>) -> bool {
+        // Between runs of spaces, an empty corner is no cell.
+        let is_indented = frame.separator == Separator::Blanks && profile.line.starts_with([' ', '\t']);
+        if is_indented
+            && !self.labelled
+            && profile.width + 1 == frame.model.width
+            && profile.width > 1
+            && counts(frame.cells(profile.line))
+        {
+            self.doubt = Some(document.error_in_cell(profile.line, profile.width, "a value is missing"));
+            self.labelled = true;
+            return true;
+        }
         let has_corner = profile.starts_with_word || profile.indent > frame.margin;
         if self.has_header || !has_corner || profile.width != frame.model.width {
             return false;
