@@ -1,1 +1,35 @@
-//! SIMD stencil kernels of collective-mg.
+//! SIMD stencil kernels of collective-mg. This crate is an implementation detail: its interface may change
+//! in any release.
+//!
+//! Arrays hold the samples of one node side by side, as *lanes*, so every kernel is a straight vector loop.
+//! A kernel is written once, generic over the vector type, and the instruction set is picked at run time.
+//! The safe functions check shapes and panic on a mismatch; below them, kernels work on raw pointers.
+//! No result depends on the number of threads.
+
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+mod band;
+mod blas;
+mod buffer;
+mod coarsen;
+mod lattice;
+mod operator;
+mod pass;
+mod raw;
+mod real;
+mod simd;
+mod stencil;
+mod transfer;
+mod vector;
+
+pub use band::Band;
+pub use blas::{accumulate, combine, dots};
+pub use buffer::Buffer;
+pub use lattice::{Kind, Lattice};
+pub use operator::{Coupling, Fluctuation, Kronecker, LaneWeights, Operator};
+pub use pass::{Measure, Norms, Order, Pass, SampleSum, Step};
+pub use real::Real;
+pub use simd::{Isa, padded_lanes};
+pub use stencil::Stencil;
+pub use transfer::Transfer;
+pub use vector::{Fields, Layout, Vector};

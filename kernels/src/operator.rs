@@ -1,0 +1,158 @@
+//! The optimality system of one level.
+
+use crate::{Isa, Lattice, Layout, Real, Stencil};
+
+/// The system, for each lane j and with `u` the control and `m` the state's mean:
+///
+/// ```text
+/// state:    A_j y_j - e_j B u
+/// adjoint:  A_j p_j + c_j M y_j - v_j M m
+/// control:  u - gate * sum_j d_j p_j
+/// mean:     m - sum_j w_j y_j
+/// ```
+///
+/// At a [`Steered`](crate::Kind::Steered) node the control's row is `B u + sum_j d_j (adjoint row j)`, or `u` if
+/// its gate is 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Operator<'a, T: Real> {
+    /// The instruction set to run on.
+    pub isa: Isa,
+    /// The nodes.
+    pub lattice: &'a Lattice,
+    /// A, with a value for each lane.
+    pub stiffness: &'a Stencil<T>,
+    /// The part of a stochastic Galerkin operator that couples the lanes; `stiffness` is then its mean.
+    pub fluctuation: Option<Fluctuation<'a, T>>,
+    /// All but A; `None` for the PDEs `A_j y_j` alone.
+    pub coupling: Option<Coupling<'a, T>>,
+}
+
+/// The blocks that join states, adjoints and control.
+#[derive(Clone, Copy, Debug)]
+pub struct Coupling<'a, T: Real> {
+    /// M.
+    pub mass: &'a Stencil<T>,
+    /// B.
+    pub load: &'a Stencil<T>,
+    /// The gate of each node: 0 where the control is absent or may not move.
+    pub gate: &'a [T],
+    /// Present if `mass` and `load` are diagonals that differ by lane. They then weigh the terms of the mean's
+    /// and the control's sums, and this array and `gate` hold the reciprocals of their averages.
+    pub mean_gate: Option<&'a [T]>,
+    /// The factors of each lane.
+    pub weights: &'a LaneWeights<T>,
+}
+
+/// The factors of each lane in an [`Operator`]. All are 0 in lanes that hold no sample.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LaneWeights<T> {
+    /// c.
+    pub mass: Vec<T>,
+    /// d.
+    pub adjoint: Vec<T>,
+    /// e.
+    pub control: Vec<T>,
+    /// v; empty if there is no mean.
+    pub variance: Vec<T>,
+    /// w; empty if there is no mean.
+    pub mean: Vec<T>,
+    /// Whether each lane has a control of its own, so that the sums over j have one term.
+    pub lanewise: bool,
+}
+
+impl LaneWeights<f64> {
+    /// The same weights in another precision.
+    pub fn convert<T: Real>(&self) -> LaneWeights<T> {
+        let [mass, adjoint, control, variance, mean] =
+            [&self.mass, &self.adjoint, &self.control, &self.variance, &self.mean]
+                .map(|values| values.iter().map(|&value| T::of(value)).collect());
+        LaneWeights { mass, adjoint, control, variance, mean, lanewise: self.lanewise }
+    }
+}
+
+/// The operator `sum_k G_k (x) A_k`.
+#[derive(Clone, Copy, Debug)]
+pub struct Fluctuation<'a, T: Real> {
+    /// A_k in lane k.
+    pub stencil: &'a Stencil<T>,
+    /// The G_k.
+    pub couplings: &'a Kronecker<T>,
+}
+
+/// Sparse symmetric matrices G_k that couple lanes, by rows.
+#[derive(Clone, Debug)]
+pub struct Kronecker<T> {
+    pub(crate) variables: usize,
+    /// Where each lane's entries end.
+    pub(crate) ends: Vec<u32>,
+    /// `k * lanes + column`, and the value.
+    pub(crate) entries: Vec<(u32, T)>,
+}
+
+impl<T: Real> Kronecker<T> {
+    /// From each matrix's off-diagonal entries, with every pair given once.
+    pub fn new(lanes: usize, matrices: &[&[(u32, u32, f64)]]) -> Self {
+        assert!(u32::try_from(lanes * matrices.len()).is_ok());
+        let mut rows = vec![Vec::new(); lanes];
+        for (k, matrix) in matrices.iter().enumerate() {
+            for &(row, column, value) in *matrix {
+                rows[row as usize].push(((k * lanes) as u32 + column, T::of(value)));
+                rows[column as usize].push(((k * lanes) as u32 + row, T::of(value)));
+            }
+        }
+        let mut couplings = Self { variables: matrices.len(), ends: Vec::new(), entries: Vec::new() };
+        for row in rows {
+            couplings.entries.extend(row);
+            couplings.ends.push(u32::try_from(couplings.entries.len()).expect("fewer than 2^32 couplings"));
+        }
+        couplings
+    }
+}
+
+impl<T: Real> Operator<'_, T> {
+    /// Values per node in the states.
+    pub fn lanes(&self) -> usize {
+        self.stiffness.width()
+    }
+
+    /// The layout of the vectors that it acts on.
+    pub fn layout(&self) -> Layout {
+        let lanes = self.lanes();
+        let widths = self.coupling.map_or([lanes, 0, 0, 0], |Coupling { weights, .. }| {
+            [lanes, lanes, if weights.lanewise { lanes } else { 1 }, usize::from(!weights.mean.is_empty())]
+        });
+        Layout { nodes: self.lattice.nodes(), widths }
+    }
+
+    /// The PDEs alone.
+    pub fn uncoupled(self) -> Self {
+        Self { coupling: None, ..self }
+    }
+
+    /// Whether every neighbour has the other parity, so that two colours separate them.
+    pub(crate) fn is_red_black(&self) -> bool {
+        let coupled = self.coupling.into_iter().flat_map(|coupling| [coupling.mass, coupling.load]);
+        let stencils = coupled.chain([self.stiffness]).chain(self.fluctuation.map(|part| part.stencil));
+        stencils.flat_map(Stencil::arms).all(|arm| arm.iter().sum::<isize>() % 2 != 0)
+    }
+
+    /// Panics unless every array covers the lattice and the lanes.
+    pub(crate) fn check(&self) {
+        let (lanes, nodes) = (self.lanes(), self.lattice.nodes());
+        self.stiffness.check(self.lattice);
+        if let Some(Fluctuation { stencil, couplings }) = self.fluctuation {
+            stencil.check(self.lattice);
+            assert!(couplings.ends.len() == lanes && couplings.variables <= stencil.width());
+        }
+        let Some(Coupling { mass, load, gate, mean_gate, weights }) = self.coupling else { return };
+        for block in [mass, load] {
+            block.check(self.lattice);
+            assert!(!block.leak.is_empty());
+            assert!(if mean_gate.is_some() { block.width() == lanes && block.arms().is_empty() } else { block.width() == 1 });
+        }
+        assert!(gate.len() == nodes && mean_gate.is_none_or(|gate| gate.len() == nodes));
+        assert!([&weights.mass, &weights.adjoint, &weights.control].iter().all(|values| values.len() == lanes));
+        assert!(weights.variance.len() == weights.mean.len() && [0, lanes].contains(&weights.mean.len()));
+        assert!(!weights.lanewise || weights.mean.is_empty() && mean_gate.is_none());
+    }
+}

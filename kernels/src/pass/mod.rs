@@ -1,0 +1,275 @@
+//! Passes over a level: smoothing, transfers and products, fused into one trip through memory.
+
+mod apply;
+mod measure;
+pub(crate) mod pipeline;
+mod prolong;
+mod relax;
+mod restrict;
+mod rows;
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+pub(crate) use measure::measure;
+pub use measure::{Measure, Norms};
+use relax::{Colour, SUMS, Sums};
+use rows::{System, with_form};
+
+use crate::raw::{self, Raw};
+use crate::transfer::RawTransfer;
+use crate::{Buffer, Fields, Isa, Lattice, Layout, Operator, Real, Transfer};
+
+/// Completes sums over samples that are spread over several processes.
+pub trait SampleSum: Send + Sync {
+    /// Whether this is the one process that adds the terms which belong to no sample.
+    fn is_first(&self) -> bool;
+    /// Replaces `values` by their sum over all processes, with the same bits in each.
+    fn complete(&self, values: &mut [f64]);
+}
+
+impl dyn SampleSum + '_ {
+    /// [`SampleSum::complete`] in any precision.
+    pub fn complete_as<T: Real>(&self, values: &mut [T]) {
+        let mut wide: Vec<f64> = values.iter().map(|value| value.to_f64()).collect();
+        self.complete(&mut wide);
+        values.iter_mut().zip(wide).for_each(|(value, sum)| *value = T::of(sum));
+    }
+}
+
+/// The order of a sweep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Gauss-Seidel by colours, the coarse nodes' colour first.
+    Forward,
+    /// The same colours in reverse.
+    Backward,
+    /// Jacobi. It needs [`Pass::spare`].
+    Simultaneous,
+}
+
+/// One operation of a [`Pass`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    /// `x = 0`.
+    Clear,
+    /// One sweep of the collective smoother with this relaxation weight.
+    Relax(Order, f64),
+    /// `x += P coarse`.
+    Prolong,
+    /// `coarse = P' (rhs - K x)`. It must come last.
+    Restrict,
+    /// `coarse = P' rhs`. It must come last.
+    RestrictRhs,
+    /// `product = K x - rhs`, or `K x` if the pass has no right-hand side. It must come last.
+    Apply,
+}
+
+/// The arrays of some [`Step`]s on one level. Entries of nodes that are not active must be 0, and stay so.
+pub struct Pass<'a, T: Real> {
+    /// The system K.
+    pub operator: Operator<'a, T>,
+    /// The iterate.
+    pub x: Fields<&'a mut [T]>,
+    /// The right-hand side.
+    pub rhs: Option<Fields<&'a [T]>>,
+    /// Where [`Step::Apply`] writes.
+    pub product: Option<Fields<&'a mut [T]>>,
+    /// A vector that Jacobi sweeps may overwrite.
+    pub spare: Option<Fields<&'a mut [T]>>,
+    /// The next level's lattice and vector, and the transfer to it.
+    pub coarse: Option<(&'a Transfer<T>, &'a Lattice, Fields<&'a mut [T]>)>,
+    /// Present if other processes hold further samples.
+    pub peers: Option<&'a dyn SampleSum>,
+}
+
+impl<'a, T: Real> Pass<'a, T> {
+    /// A pass with no arrays but the iterate.
+    pub fn new(operator: Operator<'a, T>, x: Fields<&'a mut [T]>) -> Self {
+        Self { operator, x, rhs: None, product: None, spare: None, coarse: None, peers: None }
+    }
+
+    /// Carries out the steps. Panics if one lacks its arrays, or an array has the wrong length.
+    pub fn run(self, steps: &[Step]) {
+        T::run_pass(self, steps);
+    }
+}
+
+/// A part of a [`Step`] in which slabs are independent.
+#[derive(Clone, Copy)]
+enum Stage<T> {
+    Clear,
+    Relax(Colour, T, Sums<T>),
+    /// Copies a Jacobi sweep's result back.
+    Adopt,
+    Prolong,
+    Restrict { from_zero: bool },
+    Apply,
+}
+
+/// The views of a pass.
+struct Views<'a, T> {
+    isa: Isa,
+    system: System<'a, T>,
+    x: Fields<Raw<T>>,
+    rhs: Option<Fields<Raw<T>>>,
+    product: Option<Fields<Raw<T>>>,
+    spare: Option<Fields<Raw<T>>>,
+    coarse: Option<(RawTransfer<'a, T>, Fields<Raw<T>>)>,
+    common: T,
+}
+
+pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
+    let Pass { operator, x, rhs, mut product, spare, coarse, peers } = pass;
+    let (layout, peers) = (operator.layout(), peers.filter(|_| operator.coupling.is_some()));
+    let mut system = System::new(&operator);
+    system.full |= peers.is_some();
+    assert!(peers.is_none() || !system.lanewise);
+    let views = Views {
+        isa: operator.isa,
+        system,
+        x: raw::writing(x, layout),
+        rhs: rhs.map(|rhs| raw::reading(rhs, layout)),
+        product: product.as_mut().map(|Fields { state, adjoint, control, mean }| {
+            raw::writing(Fields { state, adjoint, control, mean }.map(|part| &mut **part), layout)
+        }),
+        spare: spare.map(|spare| raw::writing(spare, layout)),
+        coarse: coarse.map(|(transfer, lattice, vector)| {
+            let vector = raw::writing(vector, Layout { nodes: lattice.nodes(), ..layout });
+            (transfer.view(operator.lattice, lattice, system.lanes), vector)
+        }),
+        common: if peers.is_none_or(|peers| peers.is_first()) { T::ONE } else { T::ZERO },
+    };
+    let stages = stages(&operator, steps);
+    let Some(peers) = peers else { return views.run(&stages) };
+
+    let mut sums = Buffer::zeroed(if stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) { layout.nodes * SUMS } else { 0 });
+    let mut pending = Vec::new();
+    for (stage, reach) in stages {
+        let Stage::Relax(colour, damping, _) = stage else {
+            pending.push((stage, reach));
+            continue;
+        };
+        pending.push((Stage::Relax(colour, damping, Sums::Leave(Raw::writing(&mut sums, 1))), 1));
+        views.run(&pending);
+        complete_colour(operator.lattice, colour, if system.has_mean { SUMS } else { 2 }, &mut sums, peers);
+        pending = vec![(Stage::Relax(colour, damping, Sums::Take(Raw::reading(&sums, 1))), 1)];
+        views.run(&std::mem::take(&mut pending));
+    }
+    views.run(&pending);
+    if let (Some(product), Some(Step::Apply)) = (product, steps.last()) {
+        for part in [product.control, product.mean].into_iter().filter(|part| !part.is_empty()) {
+            peers.complete_as(part);
+        }
+    }
+}
+
+/// Completes the first `used` sums at the nodes of one colour, in one exchange.
+fn complete_colour<T: Real>(lattice: &Lattice, colour: Colour, used: usize, sums: &mut [T], peers: &dyn SampleSum) {
+    let (mut entries, columns) = (Vec::new(), lattice.interior(2));
+    for slab in lattice.interior(0) {
+        for row in lattice.interior(1) {
+            if let Some((first, stride)) = colour.in_row(slab, row, columns.start) {
+                let nodes = (first..columns.end).step_by(stride).map(|column| lattice.stored([slab, row, column]));
+                entries.extend(nodes.flat_map(|node| node * SUMS..node * SUMS + used));
+            }
+        }
+    }
+    let mut values: Vec<f64> = entries.iter().map(|&entry| sums[entry].to_f64()).collect();
+    peers.complete(&mut values);
+    entries.into_iter().zip(values).for_each(|(entry, value)| sums[entry] = T::of(value));
+}
+
+/// The stages of some steps, each with its reach in slabs.
+fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step]) -> Vec<(Stage<T>, usize)> {
+    let (lattice, mut stages) = (operator.lattice, Vec::new());
+    let origin = lattice.origin();
+    let colours: Vec<Colour> = if operator.is_red_black() && lattice.dim() > 1 {
+        [0, 1].map(|parity| Colour::Checker((parity + origin.iter().sum::<usize>()) % 2)).into()
+    } else {
+        let counts = [0, 1, 2].map(|axis| if lattice.axes().contains(&axis) { 2 } else { 1 });
+        Lattice::positions(counts).map(|at| Colour::Parities([0, 1, 2].map(|axis| (at[axis] + origin[axis]) % 2))).collect()
+    };
+    for (index, &step) in steps.iter().enumerate() {
+        assert!(index + 1 == steps.len() || !matches!(step, Step::Restrict | Step::RestrictRhs | Step::Apply));
+        match step {
+            Step::Clear => stages.push((Stage::Clear, 1)),
+            Step::Prolong => stages.push((Stage::Prolong, 1)),
+            Step::Restrict | Step::RestrictRhs => stages.push((Stage::Restrict { from_zero: step == Step::RestrictRhs }, 2)),
+            Step::Apply => stages.push((Stage::Apply, 1)),
+            Step::Relax(Order::Simultaneous, damping) => {
+                stages.extend([(Stage::Relax(Colour::All, T::of(damping), Sums::Local), 1), (Stage::Adopt, 1)]);
+            }
+            Step::Relax(order, damping) => {
+                let mut previous = None;
+                for index in 0..colours.len() {
+                    let colour = colours[if order == Order::Forward { index } else { colours.len() - 1 - index }];
+                    // Colours of the same slabs do not see each other across slabs.
+                    let slabs = if let Colour::Parities([parity, ..]) = colour { Some(parity) } else { None };
+                    let reach = usize::from(slabs.is_none() || slabs != previous);
+                    stages.push((Stage::Relax(colour, T::of(damping), Sums::Local), reach));
+                    previous = slabs;
+                }
+            }
+        }
+    }
+    stages
+}
+
+impl<T: Real> Views<'_, T> {
+    fn run(&self, stages: &[(Stage<T>, usize)]) {
+        let (lattice, reach) = (self.system.lattice, stages.iter().map(|stage| stage.1).collect::<Vec<_>>());
+        pipeline::run(
+            lattice.shape()[0],
+            lattice.nodes() * self.system.lanes.max(8),
+            &reach,
+            || Buffer::zeroed(self.system.scratch_len()),
+            // SAFETY: all shapes were checked when the views were made, and the pipeline respects each stage's reach.
+            |scratch, stage, slab, run| unsafe { self.slab(stages[stage].0, slab, run, Raw::writing(scratch, 1)) },
+        );
+    }
+
+    /// # Safety
+    /// No other thread writes within the stage's reach of `slab`, or reads what the stage writes.
+    unsafe fn slab(&self, stage: Stage<T>, slab: usize, run: &Range<usize>, scratch: Raw<T>) {
+        let Self { isa, system, x, common, .. } = *self;
+        let (lanes, count) = (system.lanes, system.lattice.slab_nodes());
+        let rhs = || self.rhs.expect("the step needs a right-hand side");
+        let spare = || self.spare.expect("a Jacobi sweep needs a spare vector");
+        let coarse = || self.coarse.expect("the step needs a coarse level");
+        // SAFETY: the caller's promise.
+        unsafe {
+            match stage {
+                Stage::Clear => x.into_array().into_iter().for_each(|part| part.clear(slab * count, count)),
+                Stage::Restrict { from_zero } => with_form!(system, F => {
+                    let ((transfer, coarse), run, form) = (coarse(), run.clone(), PhantomData::<F>);
+                    T::dispatch(isa, lanes, restrict::Restrict { system, transfer, x, rhs: rhs(), coarse, from_zero, slab, run, scratch, form })
+                }),
+                _ if !system.lattice.interior(0).contains(&slab) => {}
+                Stage::Relax(Colour::Parities([parity, ..]), ..) if parity != slab % 2 => {}
+                Stage::Relax(colour, damping, sums) => with_form!(system, F => {
+                    let (to, form) = (if matches!(colour, Colour::All) { spare() } else { x }, PhantomData::<F>);
+                    T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, scratch, form })
+                }),
+                Stage::Adopt => {
+                    for (to, from) in x.into_array().into_iter().zip(spare().into_array()) {
+                        let values = count * to.width;
+                        to.ptr.add(slab * values).copy_from_nonoverlapping(from.ptr.add(slab * values), values);
+                    }
+                }
+                Stage::Prolong => {
+                    let (transfer, coarse) = coarse();
+                    if system.coupled {
+                        T::dispatch(isa, lanes, prolong::Prolong::<T, true> { system, transfer, x, coarse, slab });
+                    } else {
+                        T::dispatch(isa, lanes, prolong::Prolong::<T, false> { system, transfer, x, coarse, slab });
+                    }
+                }
+                Stage::Apply => with_form!(system, F => {
+                    let (out, form) = (self.product.expect("the step needs a product vector"), PhantomData::<F>);
+                    T::dispatch(isa, lanes, apply::Apply { system, x, rhs: self.rhs, out, common, slab, scratch, form })
+                }),
+            }
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Runs several stages over a lattice in one trip through memory, on any number of threads.
+//!
+//! Each stage trails the one before by a slab or so, while that slab is still in cache. A thread takes a run of
+//! slabs that shrinks at both ends from stage to stage; a second round fills in the wedges between the runs.
+//! Every slab sees the same inputs as if the stages had run one after the other, so the bits do not depend
+//! on how the slabs are divided.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+/// Below this many values, waking another thread costs more than it saves.
+pub(crate) const SERIAL_BELOW: usize = 12_000;
+
+/// Calls `work(scratch, stage, slab, run)` for every stage and slab, where `run` is the range of slabs that the
+/// caller goes through in order for this stage.
+///
+/// `reach[stage]` is how many slabs away the stage may read what earlier stages write, or write what they read.
+/// Within one stage, slabs must be independent. `values` measures the work of a stage.
+pub(crate) fn run<S>(
+    slabs: usize,
+    values: usize,
+    reach: &[usize],
+    scratch: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, usize, usize, &Range<usize>) + Sync,
+) {
+    let threads = if values < SERIAL_BELOW { 1 } else { rayon::current_num_threads().min(slabs) };
+    let mut first = 0;
+    while first < reach.len() {
+        // As many stages as leave every thread's run non-negative.
+        let mut lags = vec![0];
+        for &more in &reach[first + 1..] {
+            let lag = lags[lags.len() - 1] + more;
+            if threads > 1 && 2 * lag > slabs / threads {
+                break;
+            }
+            lags.push(lag);
+        }
+        let sweep = |range: &dyn Fn(usize) -> Range<usize>| {
+            let mut scratch = scratch();
+            let runs: Vec<_> = lags.iter().map(|&lag| range(lag)).collect();
+            let start = runs.iter().zip(&lags).map(|(run, lag)| run.start + lag).min().unwrap_or(0);
+            let end = runs.iter().zip(&lags).map(|(run, lag)| run.end + lag).max().unwrap_or(0);
+            for front in start..end {
+                for (stage, (run, &lag)) in runs.iter().zip(&lags).enumerate() {
+                    if let Some(slab) = front.checked_sub(lag).filter(|slab| run.contains(slab)) {
+                        work(&mut scratch, first + stage, slab, run);
+                    }
+                }
+            }
+        };
+        let border = |thread: usize| thread * slabs / threads;
+        if threads == 1 {
+            sweep(&|_| 0..slabs);
+        } else {
+            (0..threads).into_par_iter().for_each(|thread| sweep(&|lag| border(thread) + lag..border(thread + 1) - lag));
+        }
+        if threads > 1 && lags[lags.len() - 1] > 0 {
+            (0..threads).into_par_iter().for_each(|thread| {
+                if thread > 0 {
+                    sweep(&|lag| border(thread) - lag..border(thread) + lag);
+                } else {
+                    sweep(&|lag| 0..lag);
+                    sweep(&|lag| slabs - lag..slabs);
+                }
+            });
+        }
+        first += lags.len();
+    }
+}
