@@ -111,3 +111,15 @@ impl<T: Real> Vector<T> {
         Fields { state, adjoint, control, mean }
     }
 }
+
+impl<T> Fields<&mut [T]> {
+    /// The same parts, for a shorter time.
+    pub fn reborrow(&mut self) -> Fields<&mut [T]> {
+        Fields { state: self.state, adjoint: self.adjoint, control: self.control, mean: self.mean }
+    }
+
+    /// The same parts, to read.
+    pub fn shared(&self) -> Fields<&[T]> {
+        Fields { state: self.state, adjoint: self.adjoint, control: self.control, mean: self.mean }
+    }
+}

@@ -37,6 +37,17 @@ pub struct Progress {
     pub samples_done: usize,
 }
 
+/// A group of processes that share one problem's samples. Each builds the same problem and makes the same calls.
+pub trait Communicator: Send + Sync {
+    /// This process's index.
+    fn rank(&self) -> usize;
+    /// The number of processes.
+    fn size(&self) -> usize;
+    /// Replaces `values` by their sum over all processes, with the same bits in each. Calls come one at a time,
+    /// but from any of the pool's threads.
+    fn sum(&self, values: &mut [f64]);
+}
+
 type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// The threads and the progress callback of a solver. By default it uses rayon's current pool and reports to nobody.
@@ -44,6 +55,7 @@ type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 pub struct Runtime {
     pool: Option<Arc<ThreadPool>>,
     callback: Option<Arc<Callback>>,
+    pub(crate) communicator: Option<Arc<dyn Communicator>>,
 }
 
 impl Runtime {
@@ -71,6 +83,12 @@ impl Runtime {
     /// `ControlFlow::Break` cancels the running call; the solver stays usable.
     pub fn on_progress(mut self, callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         self.callback = Some(Arc::new(callback));
+        self
+    }
+
+    /// Splits the samples over a group of processes. Each gets the whole result.
+    pub fn communicator(mut self, communicator: Arc<dyn Communicator>) -> Self {
+        self.communicator = Some(communicator);
         self
     }
 

@@ -130,9 +130,7 @@ pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
         system,
         x: raw::writing(x, layout),
         rhs: rhs.map(|rhs| raw::reading(rhs, layout)),
-        product: product.as_mut().map(|Fields { state, adjoint, control, mean }| {
-            raw::writing(Fields { state, adjoint, control, mean }.map(|part| &mut **part), layout)
-        }),
+        product: product.as_mut().map(|product| raw::writing(product.reborrow(), layout)),
         spare: spare.map(|spare| raw::writing(spare, layout)),
         coarse: coarse.map(|(transfer, lattice, vector)| {
             let vector = raw::writing(vector, Layout { nodes: lattice.nodes(), ..layout });
@@ -153,8 +151,8 @@ pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
         pending.push((Stage::Relax(colour, damping, Sums::Leave(Raw::writing(&mut sums, 1))), 1));
         views.run(&pending);
         complete_colour(operator.lattice, colour, if system.has_mean { SUMS } else { 2 }, &mut sums, peers);
-        pending = vec![(Stage::Relax(colour, damping, Sums::Take(Raw::reading(&sums, 1))), 1)];
-        views.run(&std::mem::take(&mut pending));
+        pending.clear();
+        views.run(&[(Stage::Relax(colour, damping, Sums::Take(Raw::reading(&sums, 1))), 1)]);
     }
     views.run(&pending);
     if let (Some(product), Some(Step::Apply)) = (product, steps.last()) {

@@ -1,0 +1,104 @@
+//! The scaling that makes a problem's numbers of order 1, whatever its units.
+
+use super::mesh::{Mesh, along_lattice};
+use crate::problem::{ControlKind, Place, Space};
+use crate::{Problem, Result};
+
+/// Equations are divided by a cell's volume, and the state's operator by `stiffness` too. Then M is about 1, so
+/// are A's largest edges, and so is B.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Units {
+    pub volume: f64,
+    /// A typical diffusion coefficient.
+    pub coefficient: f64,
+    /// A typical edge of A over a cell's volume.
+    pub stiffness: f64,
+    /// The weight of an edge along each lattice axis, per unit of coefficient and of volume.
+    pub edge: [f64; 3],
+    /// A typical entry of B over a cell's volume.
+    pub load: f64,
+    /// The unit of the state: a power of two near the size of the data.
+    pub state: f64,
+    steered: bool,
+}
+
+/// The geometric mean of the positive values among some runs of cells spread over the grid.
+fn typical(cells: usize, inside: &[bool], read: impl Fn(usize, &mut [f64]) -> Result<()>) -> Result<Option<f64>> {
+    let (mut sum, mut count, mut run) = (0.0, 0.0, [0.0; 32]);
+    let first_inside = inside.iter().position(|&inside| inside).unwrap_or(0);
+    for start in (first_inside..cells).step_by((cells / 61).max(run.len())) {
+        let run = &mut run[..32.min(cells - start)];
+        read(start, run)?;
+        for (value, _) in run.iter().zip(&inside[start..]).filter(|(value, inside)| **inside && value.is_normal() && **value > 0.0) {
+            (sum, count) = (sum + value.ln(), count + 1.0);
+        }
+    }
+    Ok((count > 0.0).then(|| (sum / count).exp()))
+}
+
+impl Units {
+    pub fn new(problem: &Problem, mesh: &Mesh) -> Result<Self> {
+        let (axes, inside) = (mesh.lattice.axes(), problem.inside());
+        let anisotropy = along_lattice(&problem.anisotropy(), 0.0);
+        let edge = [0, 1, 2].map(|axis| anisotropy[axis] / mesh.spacing[axis] / mesh.spacing[axis]);
+        let shortest = axes.iter().map(|&axis| mesh.spacing[axis]).fold(f64::INFINITY, f64::min);
+        // Samples from all over the set: the first of a Gauss rule is an extreme one.
+        let (samples, mut logs) = (if problem.chaos().is_some() { 1 } else { problem.samples() }, Vec::new());
+        for sample in (samples / 10..samples).step_by(samples.div_ceil(5)) {
+            logs.extend(typical(inside.len(), inside, |first, out| problem.coefficient(sample, first, out))?.map(f64::ln));
+        }
+        let coefficient = (logs.iter().sum::<f64>() / logs.len().max(1) as f64).exp();
+        let reaction = typical(inside.len(), inside, |first, out| problem.evaluate(problem.reaction(), Place::Cells, 0, first, out))?;
+        let control = problem.control();
+        Ok(Self {
+            volume: mesh.spacing.iter().product(),
+            coefficient,
+            stiffness: (coefficient * edge.into_iter().fold(0.0, f64::max)).max(reaction.unwrap_or(0.0)),
+            edge,
+            load: match (control.kind, control.space) {
+                (ControlKind::Distributed, Space::H1) => 1.0 / shortest / shortest,
+                (ControlKind::Distributed, _) => 1.0,
+                _ => 1.0 / shortest,
+            },
+            state: 1.0,
+            steered: control.kind == ControlKind::Dirichlet,
+        })
+    }
+
+    /// The control's unit per unit of state.
+    pub fn control_per_state(&self) -> f64 {
+        if self.steered { 1.0 } else { self.stiffness / self.load }
+    }
+
+    pub fn control(&self) -> f64 {
+        self.state * self.control_per_state()
+    }
+
+    pub fn adjoint(&self) -> f64 {
+        self.state / self.stiffness
+    }
+
+    /// The scaled cost of the control.
+    pub fn cost(&self, cost: f64) -> f64 {
+        cost * self.control_per_state() * self.control_per_state() * self.load
+    }
+
+    /// The scaled weight of the control's 1-norm.
+    pub fn l1(&self, l1: f64) -> f64 {
+        l1 / self.state * self.control_per_state() * self.load
+    }
+
+    /// An objective or a cost in the user's units.
+    pub fn objective(&self, scaled: f64) -> f64 {
+        scaled * self.volume * self.state * self.state
+    }
+
+    pub fn scaled_objective(&self, objective: f64) -> f64 {
+        objective / self.state / self.state / self.volume
+    }
+
+    /// The control's norm in the user's units, from its scaled square.
+    pub fn control_norm(&self, scaled_square: f64) -> f64 {
+        (scaled_square * self.volume * self.load).sqrt() * self.control()
+    }
+}
