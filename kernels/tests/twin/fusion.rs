@@ -1,0 +1,74 @@
+//! Fused passes give the bits of separate steps, on any number of threads.
+
+use collective_mg_kernels::{Isa, Kind, Layout, Order, Pass, Real, Step, Vector};
+
+use crate::cases::{ADJOINT, Case, Outline, Terms, random_vector};
+use crate::support::{on_threads, vector};
+use crate::transfers::{Coarsening, halvings};
+
+const FORWARD: Step = Step::Relax(Order::Forward, 1.0);
+const BACKWARD: Step = Step::Relax(Order::Backward, 0.9);
+const JACOBI: Step = Step::Relax(Order::Simultaneous, 0.5);
+
+const PASSES: [&[Step]; 7] = [
+    &[Step::Clear, FORWARD, FORWARD, Step::Restrict],
+    &[Step::Prolong, BACKWARD, BACKWARD, Step::Apply],
+    &[JACOBI, JACOBI, Step::Restrict],
+    &[Step::Clear, Step::Prolong, JACOBI, Step::Apply],
+    &[FORWARD, BACKWARD, FORWARD],
+    &[Step::Clear, Step::Restrict],
+    &[Step::RestrictRhs],
+];
+
+fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3]) {
+    let (case, layout, [x, rhs]) = (exact.convert::<T>(), exact.layout(), exact.vectors());
+    let next = Coarsening::new(&case, isa, halved, case.terms.per_sample);
+    let coarse_layout = Layout { nodes: next.lattice.nodes(), ..layout };
+    let wanted = |part, kind| kind == Kind::Free || kind == Kind::Steered && part != ADJOINT;
+    let coarse = vector::<T>(coarse_layout, &random_vector(&next.lattice, coarse_layout, 3, wanted));
+    let (x, rhs) = (vector::<T>(layout, &x), vector::<T>(layout, &rhs));
+    let run = |steps: &[Step], at_once: usize| {
+        let (mut x, mut coarse, mut spare, mut product) =
+            (x.clone(), coarse.clone(), Vector::zeroed(layout), Vector::zeroed(layout));
+        for steps in steps.chunks(at_once) {
+            let pass = Pass {
+                rhs: Some(rhs.fields()),
+                product: Some(product.fields_mut()),
+                spare: Some(spare.fields_mut()),
+                coarse: Some((&next.transfer, &next.lattice, coarse.fields_mut())),
+                ..Pass::new(case.operator(isa), x.fields_mut())
+            };
+            pass.run(steps);
+        }
+        [x.values(), coarse.values(), product.values()].concat()
+    };
+    let separate = on_threads(1, || PASSES.map(|steps| run(steps, 1)));
+    for threads in [1, 2, 3, 7] {
+        on_threads(threads, || {
+            for (steps, separate) in PASSES.iter().zip(&separate) {
+                assert!(
+                    run(steps, steps.len()) == *separate,
+                    "{steps:?} on {threads} threads, {halved:?}, {}",
+                    case.name
+                );
+            }
+        });
+    }
+}
+
+#[test]
+fn fusing_and_threads_change_no_bit() {
+    // All are large enough to be shared out. Few slabs leave room for only some stages at a time.
+    let extents: [&[usize]; 6] = [&[1601], &[66, 25], &[13, 131], &[3, 520], &[37, 7, 6], &[8, 15, 14]];
+    let (isas, mut turn) = (Isa::available(), 0);
+    for terms in Terms::all() {
+        for extent in extents {
+            turn += 1;
+            let outline = [Outline::Neumann, Outline::Ragged, Outline::Dirichlet][(turn + turn / 6) % 3];
+            let case = Case::new(extent, outline, [8, 16, 1, 4, 2][turn % 5], terms, turn as u64);
+            let (halvings, isa) = (halvings(&case.lattice), isas[turn / 2 % isas.len()]);
+            let halved = halvings[turn / 6 % halvings.len()];
+            if turn % 7 < 4 { check::<f32>(&case, isa, halved) } else { check::<f64>(&case, isa, halved) }
+        }
+    }
+}
