@@ -5,4 +5,6 @@ mod problem_file;
 pub(crate) mod text;
 
 pub use arrays::{ArraySource, Order, read_array, write_npy};
+#[doc(hidden)]
+pub use problem_file::Draft;
 pub use problem_file::{ProblemFile, Value};

@@ -8,21 +8,23 @@ use toml::de::{DeTable, DeValue};
 use super::Value;
 use super::repair::repair;
 use super::tables::TABLES;
-use super::value::{child_path, normal_key};
+use super::value::{child_path, is_within, normal_key};
 use crate::problem::wording::excerpt;
 use crate::{Error, Result};
 
 const SHOWN_CHARACTERS: usize = 120;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Origin {
     /// Counted from 1.
     Line(usize),
     Override(String),
+    /// Set by the calling program, which has no line to show.
+    Caller,
 }
 
 /// The text behind a tree of values. The default has none, and leaves errors as they are.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Document {
     name: Option<String>,
     text: String,
@@ -50,8 +52,17 @@ impl Document {
 
     /// Notes that `key`, and all below it, now comes from an override.
     pub(super) fn overridden(&mut self, key: String, assignment: &str) {
-        self.origins.retain(|known, _| !known.strip_prefix(&key).is_some_and(|rest| rest.starts_with(['.', '['])));
-        self.origins.insert(key, Origin::Override(excerpt(assignment, SHOWN_CHARACTERS)));
+        self.record(key, Origin::Override(excerpt(assignment, SHOWN_CHARACTERS)));
+    }
+
+    /// Notes that `key`, and all below it, now comes from the calling program.
+    pub(super) fn replaced(&mut self, key: String) {
+        self.record(key, Origin::Caller);
+    }
+
+    fn record(&mut self, key: String, origin: Origin) {
+        self.origins.retain(|known, _| !is_within(known, &key));
+        self.origins.insert(key, origin);
     }
 
     /// Adds to an error the line of its key or, if that was not given, of the table around it.
@@ -71,6 +82,7 @@ impl Document {
                 *place = format!("{}: {place}", self.place(*line));
             }
             Some(Origin::Override(assignment)) => *place = format!("--set {assignment}: {place}"),
+            Some(Origin::Caller) => {}
             None => {
                 if let Some(name) = self.name.as_ref().filter(|_| is_key) {
                     *place = format!("{name}: {place}");

@@ -9,14 +9,26 @@ use crate::{Error, Result};
 /// The longest path is like `boundary.0.value.file.0`.
 const MOST_STEPS: usize = 5;
 
+const FORM: &str = "must have the form table.key=value";
+
 /// Sets a key or, if the value is empty, removes it. Returns the key's path.
 pub(super) fn apply(root: &mut Value, assignment: &str) -> Result<String> {
-    assign(root, assignment).map_err(|cause| Error::invalid(format!("--set {}", excerpt(assignment, 120)), cause))
+    let parts = assignment.split_once('=').ok_or_else(|| FORM.into());
+    let path = parts.and_then(|(key, text)| assign(root, key, value_of(text)?));
+    path.map_err(|cause| Error::invalid(format!("--set {}", excerpt(assignment, 120)), cause))
 }
 
-fn assign(root: &mut Value, assignment: &str) -> Result<String, String> {
-    const FORM: &str = "must have the form table.key=value";
-    let (key, text) = assignment.split_once('=').ok_or(FORM)?;
+/// Sets or removes a key, which need not be there. Returns the key's path.
+pub(super) fn set(root: &mut Value, key: &str, value: Option<Value>) -> Result<String> {
+    let path = match value {
+        None => assign(root, key, Some(Value::Bool(false))).and_then(|_| assign(root, key, None)),
+        value => assign(root, key, value),
+    };
+    let place = format!("the key \"{}\"", excerpt(key, 120));
+    path.map_err(|cause| Error::invalid(place, if cause == FORM { "must have the form table.key" } else { &cause }))
+}
+
+fn assign(root: &mut Value, key: &str, value: Option<Value>) -> Result<String, String> {
     let mut steps: Vec<String> = key.replace(']', "").split(['.', '[']).map(normal_key).collect();
     if steps.len() > MOST_STEPS || steps.iter().any(String::is_empty) {
         return Err(FORM.into());
@@ -39,8 +51,8 @@ fn assign(root: &mut Value, assignment: &str) -> Result<String, String> {
     for step in leading {
         node = child(node, step, &mut path)?;
     }
-    match text.trim() {
-        "" => {
+    match value {
+        None => {
             let (count, path) = (length(node), child(node, last, &mut path).map(|_| &path)?);
             match (length(node) == count, node, last.parse()) {
                 (true, Value::List(items), Ok(index)) => drop(items.remove(index)),
@@ -48,7 +60,7 @@ fn assign(root: &mut Value, assignment: &str) -> Result<String, String> {
                 _ => return Err(format!("an empty value removes a key, but {path} is not set")),
             }
         }
-        text => *child(node, last, &mut path)? = value_of(text)?,
+        Some(value) => *child(node, last, &mut path)? = value,
     }
     Ok(path)
 }
@@ -61,8 +73,13 @@ fn length(node: &Value) -> usize {
     }
 }
 
+/// What the text after `=` stands for; nothing if it is blank.
+pub(super) fn value_of(text: &str) -> Result<Option<Value>, String> {
+    Some(text.trim()).filter(|text| !text.is_empty()).map(toml_or_word).transpose()
+}
+
 /// A TOML value, or else a bare word or formula. What opens like a list, table or string must be one.
-fn value_of(text: &str) -> Result<Value, String> {
+fn toml_or_word(text: &str) -> Result<Value, String> {
     match parse_value(text) {
         parsed if text.starts_with(['[', '{', '"', '\'']) => {
             // A shell strips the quotes from ["xmin","xmax"].

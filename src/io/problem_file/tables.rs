@@ -1,8 +1,7 @@
 //! What each table of a problem file means.
 
-use std::path::Path;
-
 use super::entry::Entry;
+use super::folder::Folder;
 use super::table::{Table, Variant};
 use super::{Value, settings};
 use crate::io::ArraySource;
@@ -34,7 +33,13 @@ pub(super) enum Purpose {
     Evaluate,
 }
 
-pub(super) fn read(value: &Value, base_dir: &Path, purpose: Purpose) -> Result<(Problem, Settings)> {
+/// Reuses what has not changed since the `previous` problem.
+pub(super) fn read(
+    value: &Value,
+    folder: &Folder,
+    purpose: Purpose,
+    previous: Option<&Problem>,
+) -> Result<(Problem, Settings)> {
     let root = Table::new(&Entry::new("", value), &TABLES.map(|(name, _)| name))?;
     // Every key is checked before any array is read, so that a typing error shows at once.
     let settings = root.get("solver").map(settings::read).transpose()?.unwrap_or_default();
@@ -45,8 +50,13 @@ pub(super) fn read(value: &Value, base_dir: &Path, purpose: Purpose) -> Result<(
     let (objective, control) = (required("objective")?, required("control")?);
     let boundaries = root.get("boundary").map_or(Ok(Vec::new()), boundary_tables)?;
 
-    let reader = Reader::new(&grid, base_dir)?;
-    let mut builder = Problem::builder(reader.grid(&grid)?)
+    let reader = Reader::new(&grid, folder)?;
+    let grid = reader.grid(&grid)?;
+    let blank = match previous {
+        Some(problem) => problem.to_builder().grid(grid).weights(None).source(0.0).reaction(0.0),
+        None => Problem::builder(grid),
+    };
+    let mut builder = blank
         .sampling(sampling.as_ref().filter(|table| !table.entries.is_empty()).map(read_sampling).transpose()?)
         .boundaries(boundaries.iter().map(|table| reader.boundary(table)).collect::<Result<Vec<_>>>()?)
         .objective(reader.objective(&objective, purpose)?)
@@ -106,22 +116,22 @@ fn read_faces(table: &Table) -> Result<Faces> {
 /// Reads the tables that hold fields, whose files need the grid's shape and a folder.
 struct Reader<'a> {
     cells: Grid,
-    base_dir: &'a Path,
+    folder: &'a Folder,
 }
 
 impl<'a> Reader<'a> {
-    fn new(grid: &Table, base_dir: &'a Path) -> Result<Self> {
+    fn new(grid: &Table, folder: &'a Folder) -> Result<Self> {
         let cells = Grid::new(&grid.required("cells")?.each(|count| count.whole())?);
         cells.validate()?;
-        Ok(Self { cells, base_dir })
+        Ok(Self { cells, folder })
     }
 
     fn fixed(&self, entry: &Entry, place: Place) -> Result<Field> {
-        entry.field(self.base_dir, &self.cells.shape(place), false)
+        entry.field(self.folder, &self.cells.shape(place), false)
     }
 
     fn random(&self, entry: &Entry, place: Place) -> Result<Field> {
-        entry.field(self.base_dir, &self.cells.shape(place), true)
+        entry.field(self.folder, &self.cells.shape(place), true)
     }
 
     fn grid(&self, table: &Table) -> Result<Grid> {
@@ -176,16 +186,18 @@ impl<'a> Reader<'a> {
     fn samples(&self, table: &Table) -> Result<Array> {
         let shape = self.cells.shape(Place::Cells);
         match (table.get("values"), ["file", "key", "order"].into_iter().find_map(|key| table.get(key))) {
-            (None, _) => table.array_file(self.base_dir, &shape, true),
-            (Some(values), None) => values.array(self.base_dir, &shape, true),
+            (None, _) => table.array_file(self.folder, &shape, true),
+            (Some(values), None) => values.array(self.folder, &shape, true),
             (Some(_), Some(other)) => Err(Error::unsupported(&other.key, "cannot be given with diffusion.values")),
         }
     }
 
     fn weights(&self, entry: &Entry, samples: usize) -> Result<Vec<f64>> {
         let weights = match entry.value {
-            Value::Text(_) => entry.read_files(&ArraySource::new(entry.path(self.base_dir)?), &[samples], false)?,
-            _ => entry.array(self.base_dir, &[samples], false)?,
+            Value::Text(_) => {
+                entry.read_files(self.folder, &ArraySource::new(entry.path(self.folder)?), &[samples], false)?
+            }
+            _ => entry.array(self.folder, &[samples], false)?,
         };
         match weights.shape() {
             [_] => weights.to_vec(),

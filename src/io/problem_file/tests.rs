@@ -236,9 +236,44 @@ fn arrays_stand_for_fields_and_lists() {
     assert_eq!((coefficient(&problem, 1), problem.weights()), (vec![3.0, 4.0], &[0.75, 0.25][..]));
     assert_eq!((problem.mean_target().unwrap(), problem.control().cost), (vec![1.0, 2.0, 3.0], 0.5));
 
-    assert_eq!(table(&[("Max_Iterations", Value::Number(7.0))]).to_settings().unwrap().max_iterations, 7);
+    let mut draft = Draft::from_value(table(&tables), Path::new(""));
+    draft.set("solver.Max_Iterations", Some(Value::Number(7.0))).unwrap();
+    assert_eq!(draft.build().unwrap().settings.max_iterations, 7);
     let ragged = Value::List(vec![Value::List(vec![Value::Integer(1)]), Value::List(vec![])]);
-    assert_eq!(ragged.to_field("target", &[2, 1], "").unwrap_err().to_string(), "target: its rows differ in length");
+    draft.set("objective.target", Some(ragged)).unwrap();
+    assert_eq!(draft.build().unwrap_err().to_string(), "objective.target: its rows differ in length");
+}
+
+#[test]
+fn a_changed_draft_means_what_the_changed_file_does() {
+    let mut draft = Draft::parse(CLEAN, Path::new("")).unwrap();
+    draft.set_text("equation.source", "x").unwrap();
+    draft.set_text("equation.reaction", "2").unwrap();
+    draft.build().unwrap();
+    for key in ["equation", "control.lower", "boundary[1]"] {
+        draft.set(key, None).unwrap();
+    }
+    draft.set_text("grid.cells", "[6, 3]").unwrap();
+    assert!(draft.set_text("control.cost.of.it", "1").is_err());
+    let expected = parse(CLEAN, &["boundary[1]=", "grid.cells=[6, 3]"]).unwrap();
+    assert_eq!(summary(&draft.build().unwrap()), summary(&expected));
+}
+
+#[test]
+fn a_draft_reads_a_file_again_only_when_its_key_is_set() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |values: &str| std::fs::write(folder.path().join("kappa.csv"), values).unwrap();
+    let text = "grid.cells = [3]\ndiffusion = { kind = 'samples', file = 'kappa.csv' }\nobjective.target = 1";
+    let mut draft = Draft::parse(text, folder.path()).unwrap();
+    let mut build_with = |key, text| {
+        draft.set_text(key, text).unwrap();
+        draft.build().unwrap().problem
+    };
+    write("1,2,3\n4,5,6\n");
+    let first = build_with("control.cost", "1");
+    write("7,8,9\n4,5,6\n");
+    assert!(build_with("diffusion.weights", "[1, 3]").same_coefficients(&first));
+    assert_eq!(coefficient(&build_with("diffusion.file", "kappa.csv"), 0), [7.0, 8.0, 9.0]);
 }
 
 #[test]

@@ -1,11 +1,7 @@
 //! The tree that a problem is read from.
 
-use std::path::Path;
-
-use super::entry::Entry;
-use super::settings;
+use crate::Array;
 use crate::problem::wording::excerpt;
-use crate::{Array, Field, Result, Settings};
 
 /// A value of a problem file, or its like from another language, such as a Python dict.
 #[derive(Clone, Debug)]
@@ -28,19 +24,6 @@ pub enum Value {
 }
 
 impl Value {
-    /// Reads the contents of a `[solver]` table.
-    pub fn to_settings(&self) -> Result<Settings> {
-        settings::read(&Entry::new("solver", self))
-    }
-
-    /// Reads a field: a number, a formula, an array, or a table with a `file` relative to `base_dir`.
-    ///
-    /// `key` is the place that errors name. A file must hold an array of `shape`, with or without a
-    /// leading sample axis.
-    pub fn to_field(&self, key: &str, shape: &[usize], base_dir: impl AsRef<Path>) -> Result<Field> {
-        Entry::new(key, self).field(base_dir.as_ref(), shape, true)
-    }
-
     /// What an error says was found.
     pub(super) fn describe(&self) -> String {
         match self {
@@ -63,4 +46,9 @@ pub(super) fn normal_key(key: &str) -> String {
 /// The path of a key in the table at `path`, which is empty at the top.
 pub(super) fn child_path(path: &str, key: &str) -> String {
     if path.is_empty() { key.into() } else { format!("{path}.{key}") }
+}
+
+/// Whether `path` is `key` or lies below it.
+pub(super) fn is_within(path: &str, key: &str) -> bool {
+    path.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
 }

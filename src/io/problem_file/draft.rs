@@ -1,0 +1,103 @@
+//! A problem's keys, open to change.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::document::Document;
+use super::folder::Folder;
+use super::tables::{self, Purpose};
+use super::{ProblemFile, Value, overrides};
+use crate::io::text;
+use crate::{Error, Problem, Result};
+
+const MOST_BYTES: u64 = 16 << 20;
+
+/// The keys of a problem file before they are checked. The Python and C interfaces change a problem through it.
+/// Building it again reuses the arrays and modes of the last build, so that a solver keeps what did not change.
+#[derive(Clone, Debug)]
+pub struct Draft {
+    value: Value,
+    document: Arc<Document>,
+    folder: Folder,
+    built: Option<Problem>,
+}
+
+impl Draft {
+    /// Reads a problem file. The paths in it are relative to its folder.
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|source| Error::Io { path: path.into(), source })?;
+        let (name, text) = (path.display().to_string(), text::decode(&bytes));
+        if text.contains('\0') {
+            return Err(Error::invalid(name, "is not a text file; a problem file is TOML, and names its array files"));
+        }
+        if bytes.len() as u64 > MOST_BYTES {
+            let cause = format!(
+                "is larger than {} MiB, the limit for a problem file; put data in array files",
+                MOST_BYTES >> 20
+            );
+            return Err(Error::invalid(name, cause));
+        }
+        Self::from_text(Some(name), &text, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Parses a problem file's text. Its paths are relative to `base_dir`.
+    pub fn parse(text: &str, base_dir: &Path) -> Result<Self> {
+        Self::from_text(None, text, base_dir)
+    }
+
+    /// Takes a table of the file's tables. Its paths are relative to `base_dir`.
+    pub fn from_value(value: Value, base_dir: &Path) -> Self {
+        Self { value, document: Arc::default(), folder: Folder::new(base_dir), built: None }
+    }
+
+    fn from_text(name: Option<String>, text: &str, base_dir: &Path) -> Result<Self> {
+        let (document, value) = Document::parse(name, text)?;
+        Ok(Self { document: Arc::new(document), ..Self::from_value(value, base_dir) })
+    }
+
+    /// Sets a key such as `control.cost` or `boundary[0].value`; `None` removes it. Files that the new value names
+    /// are read anew. On an error nothing changes.
+    pub fn set(&mut self, key: &str, value: Option<Value>) -> Result<()> {
+        let mut root = self.value.clone();
+        let path = overrides::set(&mut root, key, value)?;
+        self.value = root;
+        self.folder.forget(&path);
+        Arc::make_mut(&mut self.document).replaced(path);
+        Ok(())
+    }
+
+    /// Like [`set`](Self::set), from a TOML value or a bare word. Empty text removes the key.
+    pub fn set_text(&mut self, key: &str, text: &str) -> Result<()> {
+        self.set(key, overrides::value_of(text).map_err(|cause| Error::invalid(key, cause))?)
+    }
+
+    /// Applies the command line's `table.key=value`s.
+    pub(super) fn overridden(mut self, assignments: &[String]) -> Result<Self> {
+        for assignment in assignments {
+            let path = overrides::apply(&mut self.value, assignment)?;
+            Arc::make_mut(&mut self.document).overridden(path, assignment);
+        }
+        Ok(self)
+    }
+
+    /// Checks the keys and reads the arrays.
+    pub fn build(&mut self) -> Result<ProblemFile> {
+        self.build_for(Purpose::Solve)
+    }
+
+    /// Like [`build`](Self::build), but `objective.level` needs no `risk = "cvar"`.
+    pub fn build_for_evaluation(&mut self) -> Result<ProblemFile> {
+        self.build_for(Purpose::Evaluate)
+    }
+
+    fn build_for(&mut self, purpose: Purpose) -> Result<ProblemFile> {
+        let read = tables::read(&self.value, &self.folder, purpose, self.built.as_ref());
+        let (problem, settings) = read.map_err(|error| self.document.locate(error))?;
+        self.built = Some(problem.clone());
+        Ok(ProblemFile { problem, settings, document: self.document.clone() })
+    }
+}
