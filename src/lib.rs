@@ -4,10 +4,17 @@
 #![warn(missing_docs)]
 
 mod api;
+mod discrete;
+mod drivers;
 mod error;
 #[cfg(feature = "files")]
 pub mod io;
+mod krylov;
+mod linear;
 mod memory;
+mod monitor;
+mod multigrid;
+mod peers;
 mod problem;
 
 pub use api::*;

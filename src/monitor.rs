@@ -20,6 +20,10 @@ pub(crate) struct Monitor {
     pub work: Work,
     pub cancelled: bool,
     pub iterations: Iterations,
+    /// Iterations of any kind.
+    pub ticks: usize,
+    /// Newton steps on any grid.
+    pub solves: usize,
     pub history: Vec<f64>,
     pub steps: Vec<NewtonStep>,
     pub warnings: Vec<String>,
@@ -35,6 +39,8 @@ impl Monitor {
             work: Work::Coupled,
             cancelled: false,
             iterations: Iterations::default(),
+            ticks: 0,
+            solves: 0,
             history: Vec::new(),
             steps: Vec::new(),
             warnings: Vec::new(),
@@ -66,6 +72,7 @@ impl Monitor {
 
     /// Records one iteration, and returns whether to stop.
     pub fn iterate(&mut self, residual: f64) -> bool {
+        self.ticks += 1;
         match self.work {
             Work::Coupled => {
                 self.iterations.linear += 1;
@@ -90,6 +97,7 @@ impl Monitor {
 
     /// Records one coupled solve of a Newton driver.
     pub fn newton_step(&mut self, step: NewtonStep) {
+        self.solves += 1;
         if self.work == Work::Coarse {
             self.iterations.coarse_newton += 1;
         } else {

@@ -86,6 +86,9 @@ impl Peers {
             return result;
         }
         let message = String::from_utf8_lossy(&bytes.iter().map(|&byte| byte as u8).collect::<Vec<_>>()).into_owned();
+        if message == Error::Cancelled.to_string() {
+            return Err(Error::Cancelled);
+        }
         let (place, cause) = message.split_once(": ").unwrap_or(("another process", &message));
         Err(Error::invalid(place, cause))
     }

@@ -46,6 +46,13 @@ impl<T: Pod> Buffer<T> {
         buffer
     }
 
+    /// [`Self::reset`] if the length differs, for a buffer that is about to be overwritten.
+    pub fn resize(&mut self, len: usize) {
+        if self.len != len {
+            self.reset(len);
+        }
+    }
+
     /// Changes the length and zeroes the contents, keeping the storage if it is large enough.
     pub fn reset(&mut self, len: usize) {
         if self.start + len > self.storage.len() {

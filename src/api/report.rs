@@ -236,3 +236,19 @@ record! {
         predicted_memory_bytes: u64,
     }
 }
+
+record! {
+    /// The figures of one solve of an [`OptimalitySystem`](crate::OptimalitySystem).
+    LinearReport {
+        /// How it ended.
+        status: Status,
+        /// Krylov iterations or cycles.
+        iterations: usize,
+        /// The final true relative residual.
+        residual: f64,
+        /// What really ran.
+        method: String,
+        /// Each time the solver strengthened itself, and why.
+        fallbacks: Vec<String>,
+    }
+}

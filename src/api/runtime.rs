@@ -92,6 +92,11 @@ impl Runtime {
         self
     }
 
+    /// The same runtime, in the group of processes of another.
+    pub(crate) fn with_group_of(self, other: &Self) -> Self {
+        Self { communicator: other.communicator.clone(), ..self }
+    }
+
     /// Runs `work` on one of the pool's threads, from where parallel loops start fastest.
     pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match &self.pool {

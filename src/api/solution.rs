@@ -1,6 +1,6 @@
 //! What a solve or an evaluation returns.
 
-use super::{EvaluationReport, Report};
+use super::{EvaluationReport, Report, Status};
 
 /// The result of a solve. Check [`Report::status`]: unless it is solved, this is the best iterate found.
 ///
@@ -43,4 +43,16 @@ pub struct Evaluation {
     pub costs: Vec<f64>,
     /// Status and statistics.
     pub report: EvaluationReport,
+}
+
+/// The objective and its derivatives at a given control.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Gradient {
+    /// The objective, with its 1-norm.
+    pub objective: f64,
+    /// The partial derivative by the control at each node, of all terms but the 1-norm.
+    pub gradient: Vec<f64>,
+    /// How the solves for the states and the adjoints ended.
+    pub status: Status,
 }

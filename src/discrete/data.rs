@@ -71,6 +71,16 @@ impl Sampler<'_> {
 }
 
 impl Data {
+    /// Right-hand sides alone.
+    pub fn of_loads(tracking: Buffer<f64>, forcing: Buffer<f64>) -> Self {
+        Self { tracking, forcing, ..Self::default() }
+    }
+
+    /// Whether any Dirichlet value is not 0.
+    pub fn is_lifted(&self) -> bool {
+        self.dirichlet.1.iter().any(|&value| value != 0.0)
+    }
+
     /// Reads the data, in the user's units of state.
     pub fn load(&mut self, sampler: &Sampler, operators: &Operators, units: &Units) -> Result<()> {
         let Sampler { problem, mesh, .. } = *sampler;

@@ -5,6 +5,8 @@ use std::ops::Range;
 use collective_mg_kernels::{Lattice, Stencil};
 use rayon::prelude::*;
 
+use crate::peers::Peers;
+
 /// Values in one parallel job.
 const JOB: usize = 1 << 15;
 
@@ -13,11 +15,12 @@ pub(crate) fn for_each_node(values: &mut [f64], width: usize, visit: impl Fn(usi
     values.par_chunks_mut(width).with_min_len(JOB / width + 1).enumerate().for_each(|(node, lanes)| visit(node, lanes));
 }
 
-/// Copies lane `sources[j]` of `from` to lane j of `to`.
+/// Copies lane `sources[j]` of `from` to lane j of `to`, and zeroes the other lanes.
 pub(crate) fn gather(to: &mut [f64], to_width: usize, from: &[f64], from_width: usize, sources: &[usize]) {
     for_each_node(to, to_width, |node, to| {
         let from = &from[node * from_width..][..from_width];
         to.iter_mut().zip(sources).for_each(|(to, &source)| *to = from[source]);
+        to[sources.len()..].fill(0.0);
     });
 }
 
@@ -107,8 +110,23 @@ pub(crate) fn weighted_sum(weights: &[f64], values: &[f64], term: impl Fn(f64) -
     (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
 }
 
-/// The sum over lanes of `weights[j] * term(node, values[j])`, at each node.
-pub(crate) fn node_sums(values: &[f64], weights: &[f64], term: impl Fn(usize, f64) -> f64 + Sync) -> Vec<f64> {
-    let nodes = values.par_chunks(weights.len()).with_min_len(JOB / weights.len() + 1).enumerate();
-    nodes.map(|(node, values)| weighted_sum(weights, values, |value| term(node, value))).collect()
+/// The mean and the variance at each node, over lanes whose weights sum to 1 in all processes together.
+pub(crate) fn node_moments(values: &[f64], weights: &[f64], peers: &Peers) -> [Vec<f64>; 2] {
+    let (own, nodes) = (weights.iter().sum::<f64>(), values.par_chunks(weights.len()).with_min_len(JOB / weights.len() + 1));
+    let (mut mean, mut variance): (Vec<f64>, Vec<f64>) = nodes
+        .map(|values| {
+            let sum = dot(weights, values);
+            let centre = if own > 0.0 { sum / own } else { 0.0 };
+            (sum, weighted_sum(weights, values, |value| (value - centre) * (value - centre)))
+        })
+        .unzip();
+    if peers.size() > 1 {
+        let sums = mean.clone();
+        peers.sum(&mut mean);
+        for ((variance, sum), mean) in variance.iter_mut().zip(sums).zip(&mean).filter(|_| own > 0.0) {
+            *variance += own * (sum / own - mean).powi(2);
+        }
+        peers.sum(&mut variance);
+    }
+    [mean, variance]
 }

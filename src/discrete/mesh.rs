@@ -154,11 +154,20 @@ impl Mesh {
         self.lattice.box_nodes().map(value).collect()
     }
 
-    /// Values by stored node from a user's node array.
-    pub fn stored(&self, values: &[f64]) -> Vec<f64> {
-        let mut stored = vec![0.0; self.lattice.nodes()];
-        self.lattice.box_nodes().zip(values).for_each(|(node, &value)| stored[node] = value);
-        stored
+    /// A user's control by stored node. Nodes that carry no control are left out.
+    pub fn import_control(&self, control: &[f64], operators: &super::Operators) -> Result<Vec<f64>> {
+        if control.len() != self.box_len() {
+            let shape: Vec<_> = self.lattice.axes().iter().map(|&axis| self.lattice.extent()[axis]).collect();
+            return Err(Error::invalid("control", format!("has {} values, but the grid's nodes have the shape {shape:?}", control.len())));
+        }
+        let mut stored = operators.support();
+        for (node, &value) in self.lattice.box_nodes().zip(control) {
+            if stored[node] != 0.0 && !value.is_finite() {
+                return Err(Error::invalid("control", format!("must be finite, but is {value} at {}", self.describe_node(node))));
+            }
+            stored[node] = if stored[node] != 0.0 { value } else { 0.0 };
+        }
+        Ok(stored)
     }
 
     /// The nodes of each piece of the region that touches no Dirichlet node.

@@ -1,6 +1,7 @@
 //! From a problem to stencils and right-hand sides, scaled so that units do not matter.
 
 mod data;
+pub(crate) mod footprint;
 pub(crate) mod lanes;
 mod mass;
 mod mesh;

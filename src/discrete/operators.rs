@@ -172,6 +172,12 @@ impl Operators {
         self.lattice.kinds().iter().zip(self.load_diagonal.iter()).map(carries).collect()
     }
 
+    /// The nodes whose states are given or steered.
+    pub fn dirichlet_nodes(&self) -> Vec<usize> {
+        let kinds = self.lattice.kinds();
+        (0..kinds.len()).filter(|&node| matches!(kinds[node], Kind::Fixed | Kind::Steered)).collect()
+    }
+
     /// Roughly A's smallest eigenvalue, for a typical coefficient.
     pub fn lowest_eigenvalue(&self) -> f64 {
         let along = |&axis: &usize| self.strength[axis] * (std::f64::consts::PI / self.lattice.extent()[axis] as f64).powi(2);

@@ -2,7 +2,7 @@
 
 use super::mesh::{Mesh, along_lattice};
 use crate::problem::{ControlKind, Place, Space};
-use crate::{Problem, Result};
+use crate::{Error, Problem, Result};
 
 /// Equations are divided by a cell's volume, and the state's operator by `stiffness` too. Then M is about 1, so
 /// are A's largest edges, and so is B.
@@ -63,6 +63,20 @@ impl Units {
             state: 1.0,
             steered: control.kind == ControlKind::Dirichlet,
         })
+    }
+
+    /// Chooses the unit of state for data of this size.
+    pub fn choose_state(&mut self, size: f64) -> Result<()> {
+        if !size.is_finite() {
+            return Err(Error::invalid("equation", "the data call for states beyond the range of f64"));
+        }
+        self.state = if size > 0.0 { size.log2().floor().max(-1020.0).exp2() } else { 1.0 };
+        Ok(())
+    }
+
+    /// Whether these units suit a problem whose own are `other`.
+    pub fn serves_for(&self, other: &Self) -> bool {
+        self.edge == other.edge && (0.1..10.0).contains(&(self.stiffness / other.stiffness))
     }
 
     /// The control's unit per unit of state.

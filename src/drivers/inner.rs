@@ -1,0 +1,208 @@
+//! The general system with vectors in the user's layout and units.
+
+use collective_mg_kernels::{Buffer, Kind, Layout, Pass, Step, Vector};
+
+use super::Model;
+use crate::discrete::lanes::for_each_node;
+use crate::discrete::{Coupling, Rhs, mass_of_region};
+use crate::linear::{Goal, Task};
+use crate::monitor::Monitor;
+use crate::peers::Peers;
+use crate::problem::ControlKind;
+use crate::{Error, LinearReport, Mass, Method, Problem, Result, Settings};
+
+pub(crate) struct Inner {
+    pub model: Model,
+    /// Each stored node's index in a user's node array, if it has states, and if it has a control.
+    places: [Vec<Option<usize>>; 2],
+    /// A's row sums before any reaction was set.
+    own_leak: Option<Buffer<f64>>,
+    x: Vector<f64>,
+    other: Vector<f64>,
+}
+
+fn check(name: &str, values: &[f64], len: usize, signed: bool) -> Result<()> {
+    check_len(name, values.len(), len)?;
+    match values.iter().position(|&value| !value.is_finite() || value < 0.0 && !signed) {
+        Some(index) => Err(Error::invalid(name, format!("must be finite{}, but entry {index} is {}", if signed { "" } else { " and not negative" }, values[index]))),
+        None => Ok(()),
+    }
+}
+
+fn check_len(name: &str, given: usize, len: usize) -> Result<()> {
+    if given == len { Ok(()) } else { Err(Error::invalid(name, format!("has {given} entries, but needs {len}"))) }
+}
+
+impl Inner {
+    pub fn new(problem: &Problem, settings: &Settings, monitor: &mut Monitor) -> Result<Self> {
+        let refusals = [
+            ("sampling.rule", problem.chaos().is_some(), "it has samples, not polynomial terms"),
+            ("control.type", problem.control().kind == ControlKind::Dirichlet, "its control is distributed or a Neumann one"),
+            ("objective.variance_weight", problem.variance_weight() != 0.0, "it has no variance term"),
+            ("solver.method", settings.method == Method::Minres, "it need not be symmetric, as MINRES needs"),
+        ];
+        if let Some((place, _, reason)) = refusals.into_iter().find(|refusal| refusal.1) {
+            return Err(Error::unsupported(place, format!("the optimality system on its own cannot take this: {reason}")));
+        }
+        let mut model = Model::new(problem, settings, Peers::default(), monitor)?;
+        model.load_data()?;
+        let (mut weights, gate) = (model.lane_weights(), model.engine.operators().support());
+        weights.adjoint.iter_mut().for_each(|weight| *weight /= model.cost());
+        let lattice = &model.mesh.lattice;
+        let mut places = [vec![None; lattice.nodes()], vec![None; lattice.nodes()]];
+        for (index, node) in lattice.box_nodes().enumerate() {
+            (places[0][node], places[1][node]) = ((lattice.kinds()[node] == Kind::Free).then_some(index), (gate[node] != 0.0).then_some(index));
+        }
+        model.engine.set_coupling(Coupling { weights, gate, low_rank: None });
+        Ok(Self { model, places, own_leak: None, x: Vector::default(), other: Vector::default() })
+    }
+
+    pub fn len(&self, coupled: bool) -> usize {
+        self.model.mesh.box_len() * (self.model.problem.samples() * (1 + usize::from(coupled)) + usize::from(coupled))
+    }
+
+    pub fn set_weights(&mut self, given: [&[f64]; 3]) -> Result<()> {
+        ["c", "d", "e"].into_iter().zip(given).try_for_each(|(name, values)| check(name, values, self.model.problem.samples(), false))?;
+        let [mass, mut adjoint, control] = given.map(|values| self.model.by_lane(values));
+        adjoint.iter_mut().for_each(|weight| *weight /= self.model.units.cost(1.0));
+        self.model.engine.change_coupling(|Coupling { weights, .. }| (weights.mass, weights.adjoint, weights.control) = (mass, adjoint, control));
+        Ok(())
+    }
+
+    pub fn set_free(&mut self, free: &[bool]) -> Result<()> {
+        check_len("free", free.len(), self.model.mesh.box_len())?;
+        let gate = self.places[1].iter().map(|place| f64::from(u8::from(place.is_some_and(|index| free[index])))).collect();
+        self.model.engine.change_coupling(|coupling| coupling.gate = gate);
+        Ok(())
+    }
+
+    fn lumped_mass(&self) -> Buffer<f64> {
+        mass_of_region(&self.model.mesh, Mass::Lumped, self.model.problem.inside()).leak
+    }
+
+    pub fn volumes(&self) -> Vec<f64> {
+        let mass = self.lumped_mass();
+        self.model.mesh.to_box(|node| mass[node] * self.model.units.volume)
+    }
+
+    pub fn set_reaction(&mut self, reaction: &[f64]) -> Result<()> {
+        check("reaction", reaction, self.len(false), false)?;
+        let (mass, len, unit) = (self.lumped_mass(), self.model.mesh.box_len(), self.model.units.stiffness);
+        let stiffness = &mut self.model.engine.operators_mut().stiffness;
+        let (lanes, last) = (stiffness.width(), reaction.len() / len - 1);
+        let own = &*self.own_leak.get_or_insert_with(|| stiffness.leak.clone());
+        stiffness.leak.resize(mass.len() * lanes);
+        for_each_node(&mut stiffness.leak, lanes, |node, leak| {
+            for (lane, leak) in leak.iter_mut().enumerate() {
+                let added = self.places[0][node].map_or(0.0, |index| mass[node] * reaction[lane.min(last) * len + index] / unit);
+                *leak = own.get(node * lanes + lane).unwrap_or(&0.0) + added;
+            }
+        });
+        Ok(())
+    }
+
+    /// The user's units of the states, the adjoints and the control, or of their rows.
+    fn units(&self, rows: bool) -> [f64; 3] {
+        let units = &self.model.units;
+        let factors = if rows { [units.volume * units.stiffness, units.volume] } else { [1.0, 1.0 / units.stiffness] };
+        [factors[0], factors[1], units.control_per_state()]
+    }
+
+    /// Each part that a vector has: its index, its width, its places and its start in a user's vector.
+    fn parts(&self, layout: Layout) -> impl Iterator<Item = (usize, usize, &[Option<usize>], usize)> {
+        let block = self.len(false);
+        (0..3).filter(move |&part| layout.widths[part] > 0).map(move |part| (part, layout.widths[part], &self.places[part / 2][..], part * block))
+    }
+
+    fn import(&self, from: &[f64], units: [f64; 3], to: &mut Vector<f64>) {
+        let (len, samples) = (self.model.mesh.box_len(), self.model.problem.samples());
+        for (part, width, places, start) in self.parts(to.layout()) {
+            for_each_node(to.fields_mut().into_array()[part], width, |node, lanes| {
+                for (lane, value) in lanes.iter_mut().enumerate() {
+                    *value = places[node].filter(|_| lane < samples).map_or(0.0, |index| from[start + lane * len + index] / units[part]);
+                }
+            });
+        }
+    }
+
+    /// Writes the entries that are unknowns.
+    fn export(&self, from: &Vector<f64>, units: [f64; 3], to: &mut [f64]) {
+        let (len, samples) = (self.model.mesh.box_len(), self.model.problem.samples());
+        for (part, width, places, start) in self.parts(from.layout()) {
+            for (lanes, index) in from.fields().into_array()[part].chunks(width).zip(places).filter_map(|(lanes, place)| Some((lanes, (*place)?))) {
+                lanes.iter().take(samples).enumerate().for_each(|(lane, value)| to[start + lane * len + index] = value * units[part]);
+            }
+        }
+    }
+
+    fn product(&self, x: &mut Vector<f64>, product: &mut Vector<f64>) {
+        product.fit(x.layout());
+        Pass { product: Some(product.fields_mut()), ..Pass::new(self.model.engine.system(true).operator(), x.fields_mut()) }.run(&[Step::Apply]);
+    }
+
+    pub fn rhs(&self) -> Vec<f64> {
+        let (engine, data) = (&self.model.engine, &self.model.data);
+        let (mut lift, mut rows) = (Vector::zeroed(engine.layout(true)), Vector::default());
+        data.impose(engine.operators(), lift.fields_mut().state, |_, _| 0.0, false);
+        self.product(&mut lift, &mut rows);
+        let (lanes, fields) = (engine.operators().lanes(), rows.fields_mut());
+        for (rows, load) in [(fields.state, &data.forcing), (fields.adjoint, &data.tracking)] {
+            let width = load.len() / self.places[0].len();
+            for_each_node(rows, lanes, |node, rows| {
+                rows.iter_mut().enumerate().for_each(|(lane, row)| *row = if width > 0 { load[node * width + lane % width] } else { 0.0 } - *row);
+            });
+        }
+        let mut rhs = vec![0.0; self.len(true)];
+        self.export(&rows, self.units(true).map(|unit| unit * self.model.units.state), &mut rhs);
+        rhs
+    }
+
+    /// Takes the vectors out, sized for a system, after checking a call's arguments.
+    fn begin(&mut self, coupled: bool, (name, input): (&str, &[f64]), output: usize) -> Result<[Vector<f64>; 2]> {
+        check(name, input, self.len(coupled), true)?;
+        check_len("the result", output, self.len(coupled))?;
+        let mut vectors = [&mut self.x, &mut self.other].map(std::mem::take);
+        vectors.iter_mut().for_each(|vector| vector.fit(self.model.engine.layout(coupled)));
+        Ok(vectors)
+    }
+
+    pub fn apply(&mut self, input: &[f64], out: &mut [f64]) -> Result<()> {
+        let [mut x, mut product] = self.begin(true, ("x", input), out.len())?;
+        self.import(input, self.units(false), &mut x);
+        self.product(&mut x, &mut product);
+        out.copy_from_slice(input);
+        self.export(&product, self.units(true), out);
+        (self.x, self.other) = (x, product);
+        Ok(())
+    }
+
+    pub fn cycle(&mut self, rhs: &[f64], out: &mut [f64], monitor: &mut Monitor) -> Result<()> {
+        let [mut x, other] = self.begin(true, ("rhs", rhs), out.len())?;
+        self.import(rhs, self.units(true), &mut x);
+        self.model.engine.cycle(&mut x, monitor)?;
+        out.copy_from_slice(rhs);
+        self.export(&x, self.units(false), out);
+        (self.x, self.other) = (x, other);
+        Ok(())
+    }
+
+    pub fn solve(&mut self, coupled: bool, rhs: &[f64], solution: &mut [f64], monitor: &mut Monitor) -> Result<LinearReport> {
+        check("x", solution, self.len(coupled), true)?;
+        let [mut x, mut rows] = self.begin(coupled, ("rhs", rhs), solution.len())?;
+        self.import(rhs, self.units(true), &mut rows);
+        let mut units = self.model.units;
+        units.choose_state(rows.values().iter().fold(0.0, |size: f64, value| size.max(value.abs())))?;
+        rows.values_mut().iter_mut().for_each(|value| *value /= units.state);
+        let unknowns = self.units(false).map(|unit| unit * units.state);
+        self.import(solution, unknowns, &mut x);
+        let (fields, cold) = (rows.fields(), x.values().iter().all(|&value| value == 0.0));
+        let rhs_parts = Rhs { state: fields.state, adjoint: fields.adjoint, control: fields.control };
+        let task = Task { rhs: rhs_parts, lifted: false, cold, goal: Goal::exact(self.model.settings.tolerance) };
+        let outcome = self.model.engine.solve(task, &mut x, monitor)?;
+        solution.copy_from_slice(rhs);
+        self.export(&x, unknowns, solution);
+        (self.x, self.other) = (x, rows);
+        let (method, fallbacks) = (self.model.engine.describe(), std::mem::take(&mut self.model.engine.fallbacks));
+        Ok(LinearReport { status: outcome.status, iterations: outcome.iterations, residual: outcome.residual, method, fallbacks })
+    }
+}
