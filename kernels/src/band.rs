@@ -35,7 +35,10 @@ impl Band {
             let edges = stencil.neighbours(lattice, node).map(|(other, edge)| (row_of(other), edge));
             for (column, values) in edges.chain(stencil.leak_at(node).map(|leak| (None, leak))) {
                 if let Some(offset) = column.map_or(Some(0), |column| column.checked_sub(row)) {
-                    entries[offset * lanes..].iter_mut().zip(values).for_each(|(entry, value): (&mut f64, _)| *entry += value);
+                    entries[offset * lanes..]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(entry, value): (&mut f64, _)| *entry += value);
                 }
             }
         }
@@ -80,12 +83,16 @@ impl Kernel<f64> for Factor {
                     let inverse = (pivot - V::splat(DEPENDENT) * size).if_positive(V::splat(1.0) / pivot, V::zero());
                     factors.store(start, inverse);
                     for offset in 1..later {
-                        let (share, target) = (factors.load::<V>(start + offset * lanes) * inverse, start + offset * width * lanes);
+                        let (share, target) =
+                            (factors.load::<V>(start + offset * lanes) * inverse, start + offset * width * lanes);
                         factors.store(start + offset * lanes, share);
                         factors.store(target, share.times_plus(leak, factors.load(target)));
                         for beyond in 1..later - offset {
                             let edge = factors.load::<V>(start + (offset + beyond) * lanes);
-                            factors.store(target + beyond * lanes, share.times_plus(edge, factors.load(target + beyond * lanes)));
+                            factors.store(
+                                target + beyond * lanes,
+                                share.times_plus(edge, factors.load(target + beyond * lanes)),
+                            );
                         }
                     }
                 }
@@ -120,7 +127,9 @@ impl Kernel<f64> for Solve<'_> {
                     let start = row * width * lanes + lane;
                     let mut value = values.load::<V>(node * lanes + lane) * factors.load(start);
                     for (offset, &other) in nodes[row..].iter().enumerate().take(*width).skip(1).rev() {
-                        value = factors.load::<V>(start + offset * lanes).times_plus(values.load(other * lanes + lane), value);
+                        value = factors
+                            .load::<V>(start + offset * lanes)
+                            .times_plus(values.load(other * lanes + lane), value);
                     }
                     values.store(node * lanes + lane, value);
                 }

@@ -26,9 +26,11 @@ pub enum Task<'a, T> {
 pub fn dots<T: Real>(isa: Isa, vector: &[T], others: &[&[T]]) -> Vec<f64> {
     assert!(others.iter().all(|other| other.len() == vector.len()));
     let mut by_job = vec![0.0; vector.len().div_ceil(JOB) * others.len()];
-    vector.par_chunks(JOB).zip(by_job.par_chunks_mut(others.len().max(1))).enumerate().for_each(|(job, (vector, sums))| {
-        T::run_blas(isa, Task::Dots { vector, others, start: job * JOB, sums });
-    });
+    vector.par_chunks(JOB).zip(by_job.par_chunks_mut(others.len().max(1))).enumerate().for_each(
+        |(job, (vector, sums))| {
+            T::run_blas(isa, Task::Dots { vector, others, start: job * JOB, sums });
+        },
+    );
     (0..others.len()).map(|index| by_job.iter().skip(index).step_by(others.len()).sum()).collect()
 }
 

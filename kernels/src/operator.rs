@@ -148,7 +148,11 @@ impl<T: Real> Operator<'_, T> {
         for block in [mass, load] {
             block.check(self.lattice);
             assert!(!block.leak.is_empty());
-            assert!(if mean_gate.is_some() { block.width() == lanes && block.arms().is_empty() } else { block.width() == 1 });
+            assert!(if mean_gate.is_some() {
+                block.width() == lanes && block.arms().is_empty()
+            } else {
+                block.width() == 1
+            });
         }
         assert!(gate.len() == nodes && mean_gate.is_none_or(|gate| gate.len() == nodes));
         assert!([&weights.mass, &weights.adjoint, &weights.control].iter().all(|values| values.len() == lanes));

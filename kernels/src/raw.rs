@@ -34,7 +34,11 @@ impl<T: Real> Raw<T> {
     pub unsafe fn get<V: Lanes<Real = T>>(self, node: usize, lane: usize) -> V {
         // SAFETY: see the module's comment.
         unsafe {
-            if self.width == 1 { V::splat(*self.ptr.add(node)) } else { V::load(self.ptr.add(node * self.width + lane)) }
+            if self.width == 1 {
+                V::splat(*self.ptr.add(node))
+            } else {
+                V::load(self.ptr.add(node * self.width + lane))
+            }
         }
     }
 

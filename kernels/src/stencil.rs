@@ -105,7 +105,10 @@ impl<T: Real> Stencil<T> {
 
     /// The diagonal of a stencil that the lanes share.
     pub fn diagonal(&self, lattice: &Lattice) -> Vec<T> {
-        let row = |node| self.neighbours(lattice, node).fold(self.leak_at(node).map_or(T::ZERO, |leak| leak[0]), |sum, (_, edge)| sum + edge[0]);
+        let row = |node| {
+            self.neighbours(lattice, node)
+                .fold(self.leak_at(node).map_or(T::ZERO, |leak| leak[0]), |sum, (_, edge)| sum + edge[0])
+        };
         (0..lattice.nodes()).map(row).collect()
     }
 

@@ -72,7 +72,10 @@ impl<T: Real> Transfer<T> {
                 for b in along(1) {
                     for c in along(2) {
                         let parent = coarse.node([a.0, b.0, c.0]);
-                        parents.push((coarse.kinds()[parent], parent * count + a.1 * strides[0] + b.1 * strides[1] + c.1 * strides[2]));
+                        parents.push((
+                            coarse.kinds()[parent],
+                            parent * count + a.1 * strides[0] + b.1 * strides[1] + c.1 * strides[2],
+                        ));
                     }
                 }
             }
@@ -95,7 +98,14 @@ impl<T: Real> Transfer<T> {
 
     /// Makes `product` the Galerkin product `P' S P`. With `adapt`, each lane first gets weights from its own stencil, which
     /// carry fluxes and not values across jumps (Dendy, "Black box multigrid"); without, the shared weights serve.
-    pub fn galerkin(&mut self, isa: Isa, [fine, coarse]: [&Lattice; 2], stencil: &Stencil<T>, adapt: bool, product: &mut Stencil<T>) {
+    pub fn galerkin(
+        &mut self,
+        isa: Isa,
+        [fine, coarse]: [&Lattice; 2],
+        stencil: &Stencil<T>,
+        adapt: bool,
+        product: &mut Stencil<T>,
+    ) {
         product.reset(coarse, &Stencil::<T>::box_arms(coarse), stencil.width(), true);
         T::run_coarsen(Task { isa, fine, coarse, transfer: self, stencil, adapt, product });
     }

@@ -16,7 +16,8 @@ const BATCH: usize = 16;
 pub fn plan(problem: &Problem, settings: &Settings, runtime: &Runtime) -> Result<Plan> {
     runtime.install(|| {
         let (samples, alone) = (problem.samples(), Peers::default());
-        let (mut monitor, batch) = (Monitor::new(runtime, &alone, Phase::Setup), if problem.chaos().is_some() { samples } else { BATCH });
+        let (mut monitor, batch) =
+            (Monitor::new(runtime, &alone, Phase::Setup), if problem.chaos().is_some() { samples } else { BATCH });
         let Setup { isa, mesh, units, mut operators } = Setup::new(problem, settings, batch.min(samples))?;
         Bounds::new(problem, &mesh, &operators)?;
         let (mut data, mut rough) = (Data::default(), 0);
@@ -36,7 +37,13 @@ pub fn plan(problem: &Problem, settings: &Settings, runtime: &Runtime) -> Result
         let coarse = levels[1..].iter().map(|level| level.nodes as f64).sum::<f64>() / levels[0].nodes as f64;
         let adapts = settings.interpolation == Some(Interpolation::Operator);
         let solver = footprint::bytes(problem, &settings, samples, (coarse, adapts), if adapts { 8 } else { 3 });
-        Ok(Plan { unknowns, samples, levels, coefficient_range: coefficient_range(problem)?, predicted_memory_bytes: solver + problem.resident_bytes() })
+        Ok(Plan {
+            unknowns,
+            samples,
+            levels,
+            coefficient_range: coefficient_range(problem)?,
+            predicted_memory_bytes: solver + problem.resident_bytes(),
+        })
     })
 }
 

@@ -100,7 +100,10 @@ impl Solver {
 
 impl fmt::Debug for Solver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Solver").field("problem", self.problem()).field("settings", self.settings()).finish_non_exhaustive()
+        f.debug_struct("Solver")
+            .field("problem", self.problem())
+            .field("settings", self.settings())
+            .finish_non_exhaustive()
     }
 }
 

@@ -40,7 +40,13 @@ impl Sampler<'_> {
     }
 
     /// Makes `out` the field at the nodes where it is `needed`, where it must be finite, and 0 elsewhere.
-    fn fill(&self, field: &Field, width: usize, needed: &(dyn Fn(usize) -> bool + Sync), out: &mut Buffer<f64>) -> Result<()> {
+    fn fill(
+        &self,
+        field: &Field,
+        width: usize,
+        needed: &(dyn Fn(usize) -> bool + Sync),
+        out: &mut Buffer<f64>,
+    ) -> Result<()> {
         let (lattice, shared) = (&*self.mesh.lattice, !self.problem.varies(field));
         let (extent, slab_values) = (lattice.extent(), lattice.slab_nodes() * width);
         let slab_len = extent[1] * extent[2];
@@ -59,7 +65,14 @@ impl Sampler<'_> {
                 self.problem.evaluate(field, Place::Nodes, sample, first * slab_len, &mut values)?;
                 for &(index, node) in &nodes {
                     if !values[index].is_finite() {
-                        return Err(self.problem.bad_value(field, Place::Nodes, sample, first * slab_len + index, values[index], "finite"));
+                        return Err(self.problem.bad_value(
+                            field,
+                            Place::Nodes,
+                            sample,
+                            first * slab_len + index,
+                            values[index],
+                            "finite",
+                        ));
                     }
                     out[(node - first_node) * width + lane..][..if shared { width } else { 1 }].fill(values[index]);
                 }
@@ -106,7 +119,11 @@ impl Data {
                 let width = sampler.width(&entry.value);
                 sampler.fill(&entry.value, width, &|node| nodes.binary_search(&node).is_ok(), &mut self.spare[0])?;
                 for node in nodes {
-                    let lanes = operators.live.iter().enumerate().map(|(lane, live)| live * self.spare[0][node * width + lane % width]);
+                    let lanes = operators
+                        .live
+                        .iter()
+                        .enumerate()
+                        .map(|(lane, live)| live * self.spare[0][node * width + lane % width]);
                     values.insert(node, lanes.collect::<Vec<_>>());
                 }
             } else if !entry.value.is_zero() {
@@ -120,13 +137,16 @@ impl Data {
         for (field, mass) in loads {
             let [values, product] = &mut self.spare;
             // A lumped load never reads a Dirichlet node, so a source may be singular there.
-            let needed = |node: usize| mass.leak[node] > 0.0 && (lattice.kinds()[node] == Kind::Free || !mass.arms().is_empty());
+            let needed =
+                |node: usize| mass.leak[node] > 0.0 && (lattice.kinds()[node] == Kind::Free || !mass.arms().is_empty());
             sampler.fill(field, width, &needed, values)?;
             product.reset(values.len());
             mass.multiply(lattice, values, product);
             for_each_node(&mut self.forcing, width, |node, sums| {
                 let free = f64::from(u8::from(lattice.kinds()[node] == Kind::Free));
-                sums.iter_mut().zip(&product[node * width..]).for_each(|(sum, term)| *sum += free * term / units.stiffness);
+                sums.iter_mut()
+                    .zip(&product[node * width..])
+                    .for_each(|(sum, term)| *sum += free * term / units.stiffness);
             });
         }
         Ok(())
@@ -135,7 +155,9 @@ impl Data {
     /// Roughly the size of the state that these data call for.
     pub fn size(&self, operators: &Operators) -> f64 {
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
-        largest(&self.target).max(largest(&self.dirichlet.1)).max(largest(&self.forcing) / operators.lowest_eigenvalue())
+        largest(&self.target)
+            .max(largest(&self.dirichlet.1))
+            .max(largest(&self.forcing) / operators.lowest_eigenvalue())
     }
 
     /// Changes the unit of state.
@@ -151,7 +173,13 @@ impl Data {
     }
 
     /// Sets the states at all Dirichlet nodes to their values, plus what `steering(node, lane)` adds.
-    pub fn impose(&self, operators: &Operators, states: &mut [f64], steering: impl Fn(usize, usize) -> f64, clear: bool) {
+    pub fn impose(
+        &self,
+        operators: &Operators,
+        states: &mut [f64],
+        steering: impl Fn(usize, usize) -> f64,
+        clear: bool,
+    ) {
         let lanes = operators.lanes();
         for (node, &kind) in operators.lattice.kinds().iter().enumerate() {
             if kind == Kind::Steered || clear && kind == Kind::Fixed {

@@ -16,10 +16,17 @@ pub(crate) fn least(problem: &Problem, settings: &Settings, samples: usize) -> u
 }
 
 /// The solver's bytes if the coarse levels have `coarse` times the finest one's nodes and GMRES takes `steps` steps.
-pub(crate) fn bytes(problem: &Problem, settings: &Settings, samples: usize, (coarse, adapts): (f64, bool), steps: usize) -> u64 {
+pub(crate) fn bytes(
+    problem: &Problem,
+    settings: &Settings,
+    samples: usize,
+    (coarse, adapts): (f64, bool),
+    steps: usize,
+) -> u64 {
     let nodes: f64 = problem.node_shape().iter().map(|&count| count as f64).product();
     let (dim, real) = (problem.dim() as f64, if settings.precision == Some(Precision::Double) { 8.0 } else { 4.0 });
-    let leaks = !problem.reaction().is_zero() || problem.boundaries().iter().any(|entry| entry.kind == BoundaryKind::Robin);
+    let leaks =
+        !problem.reaction().is_zero() || problem.boundaries().iter().any(|entry| entry.kind == BoundaryKind::Robin);
     let arms = if leaks && problem.mass() == Mass::Consistent { 2f64.powf(dim) - 1.0 } else { dim };
     let stencil = arms + f64::from(u8::from(leaks));
     let parts = if problem.control().stochastic { 3.0 } else { 2.0 };
@@ -27,7 +34,12 @@ pub(crate) fn bytes(problem: &Problem, settings: &Settings, samples: usize, (coa
     let coarse_values = (3f64.powf(dim) + 1.0) / 2.0 + 2.0 * parts + if adapts { 3f64.powf(dim) + 2.0 } else { 0.0 };
     let vectors = parts * (2 * steps.min(settings.restart.unwrap_or(usize::MAX)) + 1) as f64;
     let engine = (8.0 + real) * stencil + 8.0 * parts + real * (vectors + coarse * coarse_values);
-    let loads = problem.boundaries().iter().map(|entry| &entry.value).chain([problem.source()]).any(|field| problem.varies(field));
+    let loads = problem
+        .boundaries()
+        .iter()
+        .map(|entry| &entry.value)
+        .chain([problem.source()])
+        .any(|field| problem.varies(field));
     let data = 16.0 * f64::from(u8::from(problem.varies(problem.target()))) + 24.0 * f64::from(u8::from(loads));
     let driver = match problem.risk() {
         // The tail is at its largest while the smoothing is wide.

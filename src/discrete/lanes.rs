@@ -101,7 +101,8 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// The sum of `weights[j] * term(values[j])`.
 pub(crate) fn weighted_sum(weights: &[f64], values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let ((weights, last_weights), (values, last_values)) = (weights.as_chunks::<4>(), values[..weights.len()].as_chunks::<4>());
+    let ((weights, last_weights), (values, last_values)) =
+        (weights.as_chunks::<4>(), values[..weights.len()].as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (weights, values) in weights.iter().zip(values) {
         sums = std::array::from_fn(|index| sums[index] + weights[index] * term(values[index]));
@@ -112,7 +113,8 @@ pub(crate) fn weighted_sum(weights: &[f64], values: &[f64], term: impl Fn(f64) -
 
 /// The mean and the variance at each node, over lanes whose weights sum to 1 in all processes together.
 pub(crate) fn node_moments(values: &[f64], weights: &[f64], peers: &Peers) -> [Vec<f64>; 2] {
-    let (own, nodes) = (weights.iter().sum::<f64>(), values.par_chunks(weights.len()).with_min_len(JOB / weights.len() + 1));
+    let (own, nodes) =
+        (weights.iter().sum::<f64>(), values.par_chunks(weights.len()).with_min_len(JOB / weights.len() + 1));
     let (mut mean, mut variance): (Vec<f64>, Vec<f64>) = nodes
         .map(|values| {
             let sum = dot(weights, values);

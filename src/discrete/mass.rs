@@ -23,7 +23,8 @@ impl Element {
             let (low, high) = (low.count_ones() as usize, high.count_ones() as usize);
             factorial(low) * factorial(high - low) * factorial(dim - high) / factorial(dim)
         };
-        let sums = (0..offsets.len()).map(|corner| (distances[corner], share(corner, corner) / (dim + 1) as f64)).collect();
+        let sums =
+            (0..offsets.len()).map(|corner| (distances[corner], share(corner, corner) / (dim + 1) as f64)).collect();
         let mut pairs = Vec::new();
         for high in 0..offsets.len() {
             for low in (0..high).filter(|low| low & high == *low) {
@@ -69,7 +70,12 @@ pub(crate) fn of_region(mesh: &Mesh, mass: Mass, cells: &[bool]) -> Stencil<f64>
 }
 
 /// Adds `factor` times the mass matrix of some faces.
-pub(crate) fn add_faces<'a>(stencil: &mut Stencil<f64>, mesh: &Mesh, faces: impl Iterator<Item = &'a Face>, factor: f64) {
+pub(crate) fn add_faces<'a>(
+    stencil: &mut Stencil<f64>,
+    mesh: &Mesh,
+    faces: impl Iterator<Item = &'a Face>,
+    factor: f64,
+) {
     let elements = [0, 1, 2].map(|normal| Element::new(mesh, &mesh.face_axes(normal), stencil.arms()));
     let arms = stencil.arms().len();
     for face in faces {
@@ -79,7 +85,12 @@ pub(crate) fn add_faces<'a>(stencil: &mut Stencil<f64>, mesh: &Mesh, faces: impl
 }
 
 /// `factor` times the mass matrix of some faces.
-pub(crate) fn of_faces<'a>(mesh: &Mesh, mass: Mass, faces: impl Iterator<Item = &'a Face>, factor: f64) -> Stencil<f64> {
+pub(crate) fn of_faces<'a>(
+    mesh: &Mesh,
+    mass: Mass,
+    faces: impl Iterator<Item = &'a Face>,
+    factor: f64,
+) -> Stencil<f64> {
     let mut stencil = Stencil::zeroed(&mesh.lattice, &arms(&mesh.lattice, mass), 1, true);
     add_faces(&mut stencil, mesh, faces, factor);
     stencil

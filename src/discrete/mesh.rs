@@ -84,8 +84,14 @@ impl Mesh {
         for face in &mesh.faces {
             let is_dirichlet = face.kind(problem) == BoundaryKind::Dirichlet;
             if steered && face.controlled && !is_dirichlet {
-                let cause = format!("the face at {} has a Dirichlet control but no Dirichlet condition", mesh.describe(face.corner));
-                return Err(Error::invalid("control.sides", cause + "; pick other faces, or change their [[boundary]] entry"));
+                let cause = format!(
+                    "the face at {} has a Dirichlet control but no Dirichlet condition",
+                    mesh.describe(face.corner)
+                );
+                return Err(Error::invalid(
+                    "control.sides",
+                    cause + "; pick other faces, or change their [[boundary]] entry",
+                ));
             }
             for &offset in face_corners[face.normal].iter().filter(|_| is_dirichlet) {
                 let kind = &mut kinds[flat(face.corner, extent) + flat(offset, extent)];
@@ -99,7 +105,8 @@ impl Mesh {
     fn add_face(&mut self, problem: &Problem, corner: [usize; 3], normal: usize, side: Option<Side>) {
         let mut centre = [0.0; 3];
         for (value, &axis) in centre.iter_mut().zip(self.lattice.axes()) {
-            *value = self.lower[axis] + self.spacing[axis] * (corner[axis] as f64 + if axis == normal { 0.0 } else { 0.5 });
+            *value =
+                self.lower[axis] + self.spacing[axis] * (corner[axis] as f64 + if axis == normal { 0.0 } else { 0.5 });
         }
         let control = problem.control();
         self.faces.push(Face {
@@ -118,8 +125,9 @@ impl Mesh {
     /// The stored nodes of some faces, in order and once each.
     pub fn nodes_of<'a>(&self, faces: impl Iterator<Item = &'a Face>) -> Vec<usize> {
         let distances = [0, 1, 2].map(|normal| self.distances(&corners(&self.face_axes(normal))));
-        let mut nodes: Vec<_> =
-            faces.flat_map(|face| distances[face.normal].iter().map(|step| self.lattice.node(face.corner) + step)).collect();
+        let mut nodes: Vec<_> = faces
+            .flat_map(|face| distances[face.normal].iter().map(|step| self.lattice.node(face.corner) + step))
+            .collect();
         nodes.sort_unstable();
         nodes.dedup();
         nodes
@@ -158,12 +166,18 @@ impl Mesh {
     pub fn import_control(&self, control: &[f64], operators: &super::Operators) -> Result<Vec<f64>> {
         if control.len() != self.box_len() {
             let shape: Vec<_> = self.lattice.axes().iter().map(|&axis| self.lattice.extent()[axis]).collect();
-            return Err(Error::invalid("control", format!("has {} values, but the grid's nodes have the shape {shape:?}", control.len())));
+            return Err(Error::invalid(
+                "control",
+                format!("has {} values, but the grid's nodes have the shape {shape:?}", control.len()),
+            ));
         }
         let mut stored = operators.support();
         for (node, &value) in self.lattice.box_nodes().zip(control) {
             if stored[node] != 0.0 && !value.is_finite() {
-                return Err(Error::invalid("control", format!("must be finite, but is {value} at {}", self.describe_node(node))));
+                return Err(Error::invalid(
+                    "control",
+                    format!("must be finite, but is {value} at {}", self.describe_node(node)),
+                ));
             }
             stored[node] = if stored[node] != 0.0 { value } else { 0.0 };
         }

@@ -40,19 +40,35 @@ impl Operators {
         let load = match (control.kind, control.space) {
             (ControlKind::Distributed, Space::H1) => {
                 if lattice.count(Kind::Fixed) == 0 || !mesh.floating_pieces(problem).is_empty() {
-                    return Err(Error::invalid("control.space", "an H1 control needs a Dirichlet face on every piece of the region"));
+                    return Err(Error::invalid(
+                        "control.space",
+                        "an H1 control needs a Dirichlet face on every piece of the region",
+                    ));
                 }
                 let mut laplacian = Stencil::zeroed(lattice, &Stencil::<f64>::axis_arms(lattice), 1, true);
                 let ones = |_, first: usize, out: &mut [f64]| {
-                    out.iter_mut().zip(&problem.inside()[first..]).for_each(|(value, &inside)| *value = f64::from(u8::from(inside)));
+                    out.iter_mut()
+                        .zip(&problem.inside()[first..])
+                        .for_each(|(value, &inside)| *value = f64::from(u8::from(inside)));
                     Ok(())
                 };
-                stiffness::set_edges(&mut laplacian, mesh, mesh.spacing.map(|h| 1.0 / h / h / units.load), &[0], &ones)?;
+                stiffness::set_edges(
+                    &mut laplacian,
+                    mesh,
+                    mesh.spacing.map(|h| 1.0 / h / h / units.load),
+                    &[0],
+                    &ones,
+                )?;
                 Arc::new(laplacian)
             }
             (ControlKind::Distributed, _) if problem.controlled() == problem.observed() => observed.clone(),
             (ControlKind::Distributed, _) => Arc::new(mass::of_region(mesh, problem.mass(), problem.controlled())),
-            _ => Arc::new(mass::of_faces(mesh, problem.mass(), mesh.faces.iter().filter(|face| face.controlled), 1.0 / units.load)),
+            _ => Arc::new(mass::of_faces(
+                mesh,
+                problem.mass(),
+                mesh.faces.iter().filter(|face| face.controlled),
+                1.0 / units.load,
+            )),
         };
         Ok(Self {
             lattice: mesh.lattice.clone(),
@@ -78,7 +94,8 @@ impl Operators {
         let (lattice, lanes) = (&*mesh.lattice, padded_lanes(samples.len()));
         self.live = (0..lanes).map(|lane| f64::from(u8::from(lane < samples.len()))).collect();
         let last = samples.end.saturating_sub(1);
-        let sources: Vec<_> = (0..lanes).map(|lane| if problem.chaos().is_some() { 0 } else { last.min(samples.start + lane) }).collect();
+        let sources: Vec<_> =
+            (0..lanes).map(|lane| if problem.chaos().is_some() { 0 } else { last.min(samples.start + lane) }).collect();
         let robin = |entry: usize| problem.boundaries()[entry].coefficient;
         let has_robin = mesh.faces.iter().any(|face| face.kind(problem) == BoundaryKind::Robin);
         let leaks = has_robin || !problem.reaction().is_zero();
@@ -93,7 +110,8 @@ impl Operators {
         };
         stiffness::set_edges(&mut self.stiffness, mesh, factors, &sources, &read)?;
         if let Some(chaos) = problem.chaos().filter(|chaos| chaos.variables() > 0) {
-            let pieces: Vec<_> = (1..=padded_lanes(chaos.variables())).map(|piece| piece.min(chaos.variables())).collect();
+            let pieces: Vec<_> =
+                (1..=padded_lanes(chaos.variables())).map(|piece| piece.min(chaos.variables())).collect();
             let mut stencil = Stencil::zeroed(lattice, &axis_arms, pieces.len(), false);
             stiffness::set_edges(&mut stencil, mesh, factors, &pieces, &read)?;
             self.fluctuation = Some((stencil, problem.clone()));
@@ -103,7 +121,12 @@ impl Operators {
         for lane in (0..if leaks { lanes } else { 0 }).step_by(together) {
             let mut terms = reaction(problem, mesh, sources[lane])?;
             for entry in (0..problem.boundaries().len()).filter(|&entry| robin(entry) != 0.0) {
-                mass::add_faces(&mut terms, mesh, mesh.faces.iter().filter(|face| face.entry == Some(entry)), robin(entry));
+                mass::add_faces(
+                    &mut terms,
+                    mesh,
+                    mesh.faces.iter().filter(|face| face.entry == Some(entry)),
+                    robin(entry),
+                );
             }
             for (to, from) in [(&mut self.stiffness.edges, &terms.edges), (&mut self.stiffness.leak, &terms.leak)] {
                 for (to, from) in to.chunks_mut(lanes).zip(from.iter()) {
@@ -117,9 +140,15 @@ impl Operators {
     /// Refuses a piece of the region on which the state is known only up to a constant.
     fn check_anchored(&self, problem: &Problem, mesh: &Mesh, sources: &[usize]) -> Result<()> {
         for piece in mesh.floating_pieces(problem) {
-            let anchored = |lane: usize| piece.iter().any(|&node| self.stiffness.leak_at(node).is_some_and(|leak| leak[lane] > 0.0));
+            let anchored = |lane: usize| {
+                piece.iter().any(|&node| self.stiffness.leak_at(node).is_some_and(|leak| leak[lane] > 0.0))
+            };
             if let Some(lane) = (0..sources.len()).find(|&lane| !anchored(lane)) {
-                let sample = if problem.varies(problem.reaction()) { format!(" in sample {}", sources[lane]) } else { String::new() };
+                let sample = if problem.varies(problem.reaction()) {
+                    format!(" in sample {}", sources[lane])
+                } else {
+                    String::new()
+                };
                 let cause = format!(
                     "the state equation is singular{sample}: the piece of the region at {} has only Neumann faces and no \
                      reaction; give it a Dirichlet face, a Robin face with a positive coefficient, or a positive equation.reaction",
@@ -180,7 +209,8 @@ impl Operators {
 
     /// Roughly A's smallest eigenvalue, for a typical coefficient.
     pub fn lowest_eigenvalue(&self) -> f64 {
-        let along = |&axis: &usize| self.strength[axis] * (std::f64::consts::PI / self.lattice.extent()[axis] as f64).powi(2);
+        let along =
+            |&axis: &usize| self.strength[axis] * (std::f64::consts::PI / self.lattice.extent()[axis] as f64).powi(2);
         self.lattice.axes().iter().map(along).fold(1.0, f64::min)
     }
 }
@@ -190,8 +220,14 @@ fn reaction(problem: &Problem, mesh: &Mesh, sample: usize) -> Result<Stencil<f64
     let (field, inside) = (problem.reaction(), problem.inside());
     let mut values = vec![0.0; inside.len()];
     problem.evaluate(field, Place::Cells, sample, 0, &mut values)?;
-    if let Some(cell) = (0..inside.len()).find(|&cell| inside[cell] && !(values[cell] >= 0.0 && values[cell].is_finite())) {
+    if let Some(cell) =
+        (0..inside.len()).find(|&cell| inside[cell] && !(values[cell] >= 0.0 && values[cell].is_finite()))
+    {
         return Err(problem.bad_value(field, Place::Cells, sample, cell, values[cell], "finite and not negative"));
     }
-    Ok(mass::of_cells(mesh, problem.mass(), values.iter().zip(inside).map(|(&value, &inside)| if inside { value } else { 0.0 })))
+    Ok(mass::of_cells(
+        mesh,
+        problem.mass(),
+        values.iter().zip(inside).map(|(&value, &inside)| if inside { value } else { 0.0 }),
+    ))
 }

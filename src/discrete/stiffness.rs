@@ -14,7 +14,13 @@ pub(crate) type Reader<'a> = &'a (dyn Fn(usize, usize, &mut [f64]) -> Result<()>
 
 /// Sets the edges along the axes, which must be the stencil's first arms. Lane j takes the coefficient of
 /// `sources[j]`, and `factors` scale the edges along each lattice axis.
-pub(crate) fn set_edges(stencil: &mut Stencil<f64>, mesh: &Mesh, factors: [f64; 3], sources: &[usize], read: Reader) -> Result<()> {
+pub(crate) fn set_edges(
+    stencil: &mut Stencil<f64>,
+    mesh: &Mesh,
+    factors: [f64; 3],
+    sources: &[usize],
+    read: Reader,
+) -> Result<()> {
     let (lattice, lanes) = (&*mesh.lattice, stencil.width());
     let (slabs, slab_values) = (lattice.extent()[0], lattice.slab_nodes() * stencil.arms().len() * lanes);
     let per_task = slabs.div_ceil(rayon::current_num_threads());
@@ -90,7 +96,9 @@ impl Filler<'_> {
                         for (arm, terms) in terms.iter().enumerate() {
                             let mut sum = [0.0; GROUP];
                             for &(back, weight) in terms {
-                                sum.iter_mut().zip(&tile[cell + column - back]).for_each(|(sum, value)| *sum += weight * value);
+                                sum.iter_mut()
+                                    .zip(&tile[cell + column - back])
+                                    .for_each(|(sum, value)| *sum += weight * value);
                             }
                             edges[(node + column) * node_values + arm * lanes + lane..][..GROUP].copy_from_slice(&sum);
                         }
@@ -106,7 +114,8 @@ impl Filler<'_> {
         let around = |&axis: &usize| {
             let offsets = corners(&self.mesh.face_axes(axis));
             // In 3D the edge touches the diagonal of two of its four cells, and is in twice as many of their tetrahedra.
-            let weights: &[f64] = [&[1.0][..], &[0.5; 2], &[1.0 / 3.0, 1.0 / 6.0, 1.0 / 6.0, 1.0 / 3.0]][offsets.len() / 2];
+            let weights: &[f64] =
+                [&[1.0][..], &[0.5; 2], &[1.0 / 3.0, 1.0 / 6.0, 1.0 / 6.0, 1.0 / 3.0]][offsets.len() / 2];
             let back = |offset: &[usize; 3]| offset.iter().zip(strides).map(|(step, stride)| step * stride).sum();
             offsets.iter().zip(weights).map(|(offset, weight)| (back(offset), weight * self.factors[axis])).collect()
         };

@@ -65,7 +65,11 @@ impl<'a> System<'a> {
             isa: self.isa,
             lattice: &operators.lattice,
             stiffness: &operators.stiffness,
-            fluctuation: operators.fluctuation.as_ref().zip(self.kronecker).map(|((stencil, _), couplings)| Fluctuation { stencil, couplings }),
+            fluctuation: operators
+                .fluctuation
+                .as_ref()
+                .zip(self.kronecker)
+                .map(|((stencil, _), couplings)| Fluctuation { stencil, couplings }),
             coupling: self.coupling.map(|coupling| kernels::Coupling {
                 mass: &operators.mass,
                 load: &operators.load,

@@ -29,7 +29,9 @@ fn typical(cells: usize, inside: &[bool], read: impl Fn(usize, &mut [f64]) -> Re
     for start in (first_inside..cells).step_by((cells / 61).max(run.len())) {
         let run = &mut run[..32.min(cells - start)];
         read(start, run)?;
-        for (value, _) in run.iter().zip(&inside[start..]).filter(|(value, inside)| **inside && value.is_normal() && **value > 0.0) {
+        for (value, _) in
+            run.iter().zip(&inside[start..]).filter(|(value, inside)| **inside && value.is_normal() && **value > 0.0)
+        {
             (sum, count) = (sum + value.ln(), count + 1.0);
         }
     }
@@ -45,10 +47,14 @@ impl Units {
         // Samples from all over the set: the first of a Gauss rule is an extreme one.
         let (samples, mut logs) = (if problem.chaos().is_some() { 1 } else { problem.samples() }, Vec::new());
         for sample in (samples / 10..samples).step_by(samples.div_ceil(5)) {
-            logs.extend(typical(inside.len(), inside, |first, out| problem.coefficient(sample, first, out))?.map(f64::ln));
+            logs.extend(
+                typical(inside.len(), inside, |first, out| problem.coefficient(sample, first, out))?.map(f64::ln),
+            );
         }
         let coefficient = (logs.iter().sum::<f64>() / logs.len().max(1) as f64).exp();
-        let reaction = typical(inside.len(), inside, |first, out| problem.evaluate(problem.reaction(), Place::Cells, 0, first, out))?;
+        let reaction = typical(inside.len(), inside, |first, out| {
+            problem.evaluate(problem.reaction(), Place::Cells, 0, first, out)
+        })?;
         let control = problem.control();
         Ok(Self {
             volume: mesh.spacing.iter().product(),

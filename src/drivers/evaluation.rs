@@ -9,7 +9,10 @@ use crate::discrete::{Data, Sampler};
 use crate::linear::{Engine, Goal};
 use crate::monitor::Monitor;
 use crate::peers::Peers;
-use crate::{CostStatistics, Error, Evaluation, EvaluationReport, Method, Phase, Problem, Result, Runtime, Seconds, Settings, Status};
+use crate::{
+    CostStatistics, Error, Evaluation, EvaluationReport, Method, Phase, Problem, Result, Runtime, Seconds, Settings,
+    Status,
+};
 
 /// Values in one batch's states. More would only leave the cache.
 const BATCH_VALUES: usize = 1 << 19;
@@ -48,9 +51,17 @@ impl Moments {
     }
 }
 
-pub(crate) fn evaluate(problem: &Problem, settings: &Settings, control: &[f64], runtime: &Runtime) -> Result<Evaluation> {
+pub(crate) fn evaluate(
+    problem: &Problem,
+    settings: &Settings,
+    control: &[f64],
+    runtime: &Runtime,
+) -> Result<Evaluation> {
     if problem.chaos().is_some() {
-        return Err(Error::unsupported("sampling.rule", "an evaluation needs samples; use \"gauss\", \"sobol\" or \"monte-carlo\""));
+        return Err(Error::unsupported(
+            "sampling.rule",
+            "an evaluation needs samples; use \"gauss\", \"sobol\" or \"monte-carlo\"",
+        ));
     }
     // MINRES's preconditioners are those of the coupled system.
     let method = if settings.method == Method::Minres { Method::Gmres } else { settings.method };
@@ -58,22 +69,25 @@ pub(crate) fn evaluate(problem: &Problem, settings: &Settings, control: &[f64], 
     let settings = &Settings { method, preconditioner: None, chebyshev_steps: None, ..settings.clone() };
     let (began, peers, alone) = (Instant::now(), Peers::new(runtime.communicator.clone()), Peers::default());
     let mut monitor = Monitor::new(runtime, &alone, Phase::Evaluate);
-    let (share, batch) = (peers.share(problem.samples()), (BATCH_VALUES / problem.inside().len()).clamp(16, 256) / 16 * 16);
+    let (share, batch) =
+        (peers.share(problem.samples()), (BATCH_VALUES / problem.inside().len()).clamp(16, 256) / 16 * 16);
     let batch_at = |first: usize| first..share.end.min(first + batch);
 
-    let prepared = Setup::new(problem, settings, batch.min(share.len())).and_then(|Setup { isa, mesh, units, mut operators }| {
-        let (control, mut data) = (mesh.import_control(control, &operators)?, Data::default());
-        operators.load_samples(problem, (&mesh, &units), batch_at(share.start), &monitor.interrupts())?;
-        data.load(&Sampler { problem, mesh: &mesh, samples: batch_at(share.start) }, &operators, &units)?;
-        Ok((Engine::new(problem, settings, (isa, &alone), &units, operators)?, mesh, units, control, data))
-    });
+    let prepared =
+        Setup::new(problem, settings, batch.min(share.len())).and_then(|Setup { isa, mesh, units, mut operators }| {
+            let (control, mut data) = (mesh.import_control(control, &operators)?, Data::default());
+            operators.load_samples(problem, (&mesh, &units), batch_at(share.start), &monitor.interrupts())?;
+            data.load(&Sampler { problem, mesh: &mesh, samples: batch_at(share.start) }, &operators, &units)?;
+            Ok((Engine::new(problem, settings, (isa, &alone), &units, operators)?, mesh, units, control, data))
+        });
     let (mut engine, mesh, mut units, mut control, mut data) = peers.agree(prepared)?;
     let operators = engine.operators();
     let reach = if operators.lattice.is_steered() { 1.0 } else { operators.lowest_eigenvalue() };
     let driven = control.iter().fold(0.0, |size: f64, value| size.max(value.abs())) / units.control_per_state() / reach;
     units.choose_state(peers.largest(data.size(operators).max(driven)))?;
     control.iter_mut().for_each(|value| *value = *value / units.state / units.control_per_state());
-    let control_square = products(&operators.load, &operators.lattice, Difference::of(&control), Difference::of(&control))[0];
+    let control_square =
+        products(&operators.load, &operators.lattice, Difference::of(&control), Difference::of(&control))[0];
     let setup = began.elapsed().as_secs_f64();
 
     let mut moments = Moments { weight: 0.0, mean: vec![0.0; control.len()], squares: vec![0.0; control.len()] };
@@ -85,7 +99,8 @@ pub(crate) fn evaluate(problem: &Problem, settings: &Settings, control: &[f64], 
         }
         data.divide(units.state);
         states.values_for(&engine).fill(0.0);
-        let outcome = states.states((&mut engine, &data), &control, (Goal::exact(settings.tolerance), true), &mut monitor)?;
+        let outcome =
+            states.states((&mut engine, &data), &control, (Goal::exact(settings.tolerance), true), &mut monitor)?;
         status = if status == Status::Solved { outcome.status } else { status };
         residual = residual.max(outcome.residual);
         costs.extend(&forward::costs(engine.operators(), &data, states.x.values())[..samples.len()]);
@@ -101,7 +116,8 @@ pub(crate) fn evaluate(problem: &Problem, settings: &Settings, control: &[f64], 
     let costs = peers.gather(costs, problem.samples(), 1);
     let worst = peers.largest(Status::ALL.iter().position(|&other| other == status).unwrap_or(0) as f64);
     let scaled = statistics::describe(&costs, problem.weights(), problem.level().unwrap_or(0.95));
-    let [mean, std, max, var, cvar] = [scaled.mean, scaled.std, scaled.max, scaled.var, scaled.cvar].map(|cost| units.objective(cost));
+    let [mean, std, max, var, cvar] =
+        [scaled.mean, scaled.std, scaled.max, scaled.var, scaled.cvar].map(|cost| units.objective(cost));
     let mut warnings = std::mem::take(&mut engine.fallbacks);
     if scaled.mean.is_normal() && !mean.is_normal() {
         warnings.push("the costs are beyond the range of f64; the states are not affected".into());

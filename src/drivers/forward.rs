@@ -22,7 +22,13 @@ impl Forward {
         self.x.values_mut()
     }
 
-    pub fn states(&mut self, (engine, data): (&mut Engine, &Data), control: &[f64], (goal, cold): (Goal, bool), monitor: &mut Monitor) -> Result<Outcome> {
+    pub fn states(
+        &mut self,
+        (engine, data): (&mut Engine, &Data),
+        control: &[f64],
+        (goal, cold): (Goal, bool),
+        monitor: &mut Monitor,
+    ) -> Result<Outcome> {
         let (operators, nodes) = (engine.operators(), control.len());
         let (steered, mut drive) = (operators.lattice.is_steered(), vec![0.0; nodes]);
         if !steered {
@@ -40,7 +46,13 @@ impl Forward {
     }
 
     /// Solves for the adjoints of some states, with no variance term.
-    pub fn adjoints(&mut self, (engine, data): (&mut Engine, &Data), states: &[f64], goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
+    pub fn adjoints(
+        &mut self,
+        (engine, data): (&mut Engine, &Data),
+        states: &[f64],
+        goal: Goal,
+        monitor: &mut Monitor,
+    ) -> Result<Outcome> {
         let operators = engine.operators();
         let (lanes, width) = (operators.lanes(), data.tracking.len() / operators.lattice.nodes());
         self.load.resize(states.len());
@@ -53,7 +65,13 @@ impl Forward {
         self.solve(engine, false, (goal, false), monitor)
     }
 
-    fn solve(&mut self, engine: &mut Engine, lifted: bool, (goal, cold): (Goal, bool), monitor: &mut Monitor) -> Result<Outcome> {
+    fn solve(
+        &mut self,
+        engine: &mut Engine,
+        lifted: bool,
+        (goal, cold): (Goal, bool),
+        monitor: &mut Monitor,
+    ) -> Result<Outcome> {
         let task = Task { rhs: Rhs { state: &self.load, ..Rhs::default() }, lifted, cold, goal };
         monitor.counting(Work::Forward, |monitor| engine.solve(task, &mut self.x, monitor))
     }
@@ -66,7 +84,10 @@ impl Forward {
             for (demand, &lane) in demands.iter_mut().zip(wanted) {
                 demand[node] = adjoints[node * lanes + lane];
                 if lattice.kinds()[node] == Kind::Steered {
-                    let inflow = operators.stiffness.neighbours(lattice, node).map(|(other, edge)| edge[lane] * adjoints[other * lanes + lane]);
+                    let inflow = operators
+                        .stiffness
+                        .neighbours(lattice, node)
+                        .map(|(other, edge)| edge[lane] * adjoints[other * lanes + lane]);
                     demand[node] = self.load[node * lanes + lane] + inflow.sum::<f64>();
                 }
             }

@@ -9,12 +9,18 @@ use crate::{Error, Gradient, Result};
 impl Run {
     pub fn gradient(&mut self, control: &[f64], monitor: &mut Monitor) -> Result<Gradient> {
         if self.model.problem.control().stochastic {
-            return Err(Error::unsupported("control.stochastic", "a gradient is by the nodes of a deterministic control"));
+            return Err(Error::unsupported(
+                "control.stochastic",
+                "a gradient is by the nodes of a deterministic control",
+            ));
         }
         if let Risk::Cvar { level, smoothing } = self.model.problem.risk() {
             self.smoothing = smoothing.map(|given| self.model.units.scaled_objective(given)).or(self.smoothing);
             if level > 0.0 && self.smoothing.is_none() {
-                return Err(Error::invalid("objective.smoothing", "the gradient of CVaR needs it; give it, or solve first so that it is chosen"));
+                return Err(Error::invalid(
+                    "objective.smoothing",
+                    "the gradient of CVaR needs it; give it, or solve first so that it is chosen",
+                ));
             }
         }
         let control = self.model.import_control(control)?;
@@ -33,7 +39,8 @@ impl Run {
         let mut slope = vec![0.0; control.len()];
         operators.load.multiply(&operators.lattice, &(0..control.len()).map(field).collect::<Vec<_>>(), &mut slope);
         let unit = model.units.volume * model.units.state / model.units.control_per_state();
-        let gradient = model.mesh.to_box(|node| support[node] * unit * (slope[node] - if steered { pull[node] } else { 0.0 }));
+        let gradient =
+            model.mesh.to_box(|node| support[node] * unit * (slope[node] - if steered { pull[node] } else { 0.0 }));
         Ok(Gradient { objective: model.units.objective(objective.value), gradient, status: outcome.status })
     }
 }

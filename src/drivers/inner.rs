@@ -24,7 +24,14 @@ pub(crate) struct Inner {
 fn check(name: &str, values: &[f64], len: usize, signed: bool) -> Result<()> {
     check_len(name, values.len(), len)?;
     match values.iter().position(|&value| !value.is_finite() || value < 0.0 && !signed) {
-        Some(index) => Err(Error::invalid(name, format!("must be finite{}, but entry {index} is {}", if signed { "" } else { " and not negative" }, values[index]))),
+        Some(index) => Err(Error::invalid(
+            name,
+            format!(
+                "must be finite{}, but entry {index} is {}",
+                if signed { "" } else { " and not negative" },
+                values[index]
+            ),
+        )),
         None => Ok(()),
     }
 }
@@ -37,12 +44,19 @@ impl Inner {
     pub fn new(problem: &Problem, settings: &Settings, monitor: &mut Monitor) -> Result<Self> {
         let refusals = [
             ("sampling.rule", problem.chaos().is_some(), "it has samples, not polynomial terms"),
-            ("control.type", problem.control().kind == ControlKind::Dirichlet, "its control is distributed or a Neumann one"),
+            (
+                "control.type",
+                problem.control().kind == ControlKind::Dirichlet,
+                "its control is distributed or a Neumann one",
+            ),
             ("objective.variance_weight", problem.variance_weight() != 0.0, "it has no variance term"),
             ("solver.method", settings.method == Method::Minres, "it need not be symmetric, as MINRES needs"),
         ];
         if let Some((place, _, reason)) = refusals.into_iter().find(|refusal| refusal.1) {
-            return Err(Error::unsupported(place, format!("the optimality system on its own cannot take this: {reason}")));
+            return Err(Error::unsupported(
+                place,
+                format!("the optimality system on its own cannot take this: {reason}"),
+            ));
         }
         let mut model = Model::new(problem, settings, Peers::default(), monitor)?;
         model.load_data()?;
@@ -51,7 +65,8 @@ impl Inner {
         let lattice = &model.mesh.lattice;
         let mut places = [vec![None; lattice.nodes()], vec![None; lattice.nodes()]];
         for (index, node) in lattice.box_nodes().enumerate() {
-            (places[0][node], places[1][node]) = ((lattice.kinds()[node] == Kind::Free).then_some(index), (gate[node] != 0.0).then_some(index));
+            (places[0][node], places[1][node]) =
+                ((lattice.kinds()[node] == Kind::Free).then_some(index), (gate[node] != 0.0).then_some(index));
         }
         model.engine.set_coupling(Coupling { weights, gate, low_rank: None });
         Ok(Self { model, places, own_leak: None, x: Vector::default(), other: Vector::default() })
@@ -62,16 +77,22 @@ impl Inner {
     }
 
     pub fn set_weights(&mut self, given: [&[f64]; 3]) -> Result<()> {
-        ["c", "d", "e"].into_iter().zip(given).try_for_each(|(name, values)| check(name, values, self.model.problem.samples(), false))?;
+        ["c", "d", "e"]
+            .into_iter()
+            .zip(given)
+            .try_for_each(|(name, values)| check(name, values, self.model.problem.samples(), false))?;
         let [mass, mut adjoint, control] = given.map(|values| self.model.by_lane(values));
         adjoint.iter_mut().for_each(|weight| *weight /= self.model.units.cost(1.0));
-        self.model.engine.change_coupling(|Coupling { weights, .. }| (weights.mass, weights.adjoint, weights.control) = (mass, adjoint, control));
+        self.model.engine.change_coupling(|Coupling { weights, .. }| {
+            (weights.mass, weights.adjoint, weights.control) = (mass, adjoint, control)
+        });
         Ok(())
     }
 
     pub fn set_free(&mut self, free: &[bool]) -> Result<()> {
         check_len("free", free.len(), self.model.mesh.box_len())?;
-        let gate = self.places[1].iter().map(|place| f64::from(u8::from(place.is_some_and(|index| free[index])))).collect();
+        let gate =
+            self.places[1].iter().map(|place| f64::from(u8::from(place.is_some_and(|index| free[index])))).collect();
         self.model.engine.change_coupling(|coupling| coupling.gate = gate);
         Ok(())
     }
@@ -94,7 +115,8 @@ impl Inner {
         stiffness.leak.resize(mass.len() * lanes);
         for_each_node(&mut stiffness.leak, lanes, |node, leak| {
             for (lane, leak) in leak.iter_mut().enumerate() {
-                let added = self.places[0][node].map_or(0.0, |index| mass[node] * reaction[lane.min(last) * len + index] / unit);
+                let added = self.places[0][node]
+                    .map_or(0.0, |index| mass[node] * reaction[lane.min(last) * len + index] / unit);
                 *leak = own.get(node * lanes + lane).unwrap_or(&0.0) + added;
             }
         });
@@ -111,7 +133,9 @@ impl Inner {
     /// Each part that a vector has: its index, its width, its places and its start in a user's vector.
     fn parts(&self, layout: Layout) -> impl Iterator<Item = (usize, usize, &[Option<usize>], usize)> {
         let block = self.len(false);
-        (0..3).filter(move |&part| layout.widths[part] > 0).map(move |part| (part, layout.widths[part], &self.places[part / 2][..], part * block))
+        (0..3)
+            .filter(move |&part| layout.widths[part] > 0)
+            .map(move |part| (part, layout.widths[part], &self.places[part / 2][..], part * block))
     }
 
     fn import(&self, from: &[f64], units: [f64; 3], to: &mut Vector<f64>) {
@@ -119,7 +143,9 @@ impl Inner {
         for (part, width, places, start) in self.parts(to.layout()) {
             for_each_node(to.fields_mut().into_array()[part], width, |node, lanes| {
                 for (lane, value) in lanes.iter_mut().enumerate() {
-                    *value = places[node].filter(|_| lane < samples).map_or(0.0, |index| from[start + lane * len + index] / units[part]);
+                    *value = places[node]
+                        .filter(|_| lane < samples)
+                        .map_or(0.0, |index| from[start + lane * len + index] / units[part]);
                 }
             });
         }
@@ -129,15 +155,27 @@ impl Inner {
     fn export(&self, from: &Vector<f64>, units: [f64; 3], to: &mut [f64]) {
         let (len, samples) = (self.model.mesh.box_len(), self.model.problem.samples());
         for (part, width, places, start) in self.parts(from.layout()) {
-            for (lanes, index) in from.fields().into_array()[part].chunks(width).zip(places).filter_map(|(lanes, place)| Some((lanes, (*place)?))) {
-                lanes.iter().take(samples).enumerate().for_each(|(lane, value)| to[start + lane * len + index] = value * units[part]);
+            for (lanes, index) in from.fields().into_array()[part]
+                .chunks(width)
+                .zip(places)
+                .filter_map(|(lanes, place)| Some((lanes, (*place)?)))
+            {
+                lanes
+                    .iter()
+                    .take(samples)
+                    .enumerate()
+                    .for_each(|(lane, value)| to[start + lane * len + index] = value * units[part]);
             }
         }
     }
 
     fn product(&self, x: &mut Vector<f64>, product: &mut Vector<f64>) {
         product.fit(x.layout());
-        Pass { product: Some(product.fields_mut()), ..Pass::new(self.model.engine.system(true).operator(), x.fields_mut()) }.run(&[Step::Apply]);
+        Pass {
+            product: Some(product.fields_mut()),
+            ..Pass::new(self.model.engine.system(true).operator(), x.fields_mut())
+        }
+        .run(&[Step::Apply]);
     }
 
     pub fn rhs(&self) -> Vec<f64> {
@@ -149,7 +187,9 @@ impl Inner {
         for (rows, load) in [(fields.state, &data.forcing), (fields.adjoint, &data.tracking)] {
             let width = load.len() / self.places[0].len();
             for_each_node(rows, lanes, |node, rows| {
-                rows.iter_mut().enumerate().for_each(|(lane, row)| *row = if width > 0 { load[node * width + lane % width] } else { 0.0 } - *row);
+                rows.iter_mut().enumerate().for_each(|(lane, row)| {
+                    *row = if width > 0 { load[node * width + lane % width] } else { 0.0 } - *row
+                });
             });
         }
         let mut rhs = vec![0.0; self.len(true)];
@@ -186,7 +226,13 @@ impl Inner {
         Ok(())
     }
 
-    pub fn solve(&mut self, coupled: bool, rhs: &[f64], solution: &mut [f64], monitor: &mut Monitor) -> Result<LinearReport> {
+    pub fn solve(
+        &mut self,
+        coupled: bool,
+        rhs: &[f64],
+        solution: &mut [f64],
+        monitor: &mut Monitor,
+    ) -> Result<LinearReport> {
         check("x", solution, self.len(coupled), true)?;
         let [mut x, mut rows] = self.begin(coupled, ("rhs", rhs), solution.len())?;
         self.import(rhs, self.units(true), &mut rows);
@@ -203,6 +249,12 @@ impl Inner {
         self.export(&x, unknowns, solution);
         (self.x, self.other) = (x, rows);
         let (method, fallbacks) = (self.model.engine.describe(), std::mem::take(&mut self.model.engine.fallbacks));
-        Ok(LinearReport { status: outcome.status, iterations: outcome.iterations, residual: outcome.residual, method, fallbacks })
+        Ok(LinearReport {
+            status: outcome.status,
+            iterations: outcome.iterations,
+            residual: outcome.residual,
+            method,
+            fallbacks,
+        })
     }
 }

@@ -58,7 +58,10 @@ impl Setup {
             return Err(Error::invalid("control", cause));
         }
         if !(units.stiffness.is_normal() && units.volume.is_normal() && units.control_per_state().is_normal()) {
-            return Err(Error::invalid("grid", "the cells' sizes and the coefficient together are beyond the range of f64"));
+            return Err(Error::invalid(
+                "grid",
+                "the cells' sizes and the coefficient together are beyond the range of f64",
+            ));
         }
         Ok(Self { isa, mesh, units, operators })
     }
@@ -96,7 +99,8 @@ impl Model {
         data.divide(units.state);
         self.bounds.iter_mut().for_each(|bounds| bounds.scale(units));
         if !(1e-100..1e100).contains(&self.cost()) {
-            let cause = format!("{:e} is out of all proportion to the coefficient and the grid", self.problem.control().cost);
+            let cause =
+                format!("{:e} is out of all proportion to the coefficient and the grid", self.problem.control().cost);
             return Err(Error::invalid("control.cost", cause));
         }
         self.engine.adopt(&self.problem)
@@ -133,7 +137,12 @@ impl Model {
     pub fn lane_weights(&self) -> LaneWeights<f64> {
         let (live, gamma) = (&self.engine.operators().live, self.problem.variance_weight());
         let times = |factor: f64| live.iter().map(|live| factor * live).collect::<Vec<_>>();
-        let mut weights = LaneWeights { mass: times(1.0 + gamma), adjoint: self.mean_weights(), control: times(1.0), ..Default::default() };
+        let mut weights = LaneWeights {
+            mass: times(1.0 + gamma),
+            adjoint: self.mean_weights(),
+            control: times(1.0),
+            ..Default::default()
+        };
         if self.problem.chaos().is_some() {
             // The first term is the mean, and the others are the deviation from it.
             weights.mass[0] = 1.0;
@@ -154,6 +163,7 @@ impl Model {
 
     pub fn unknowns(problem: &Problem, operators: &Operators) -> usize {
         let copies = if problem.control().stochastic { problem.samples() } else { 1 };
-        2 * problem.samples() * operators.lattice.count(Kind::Free) + copies * operators.support().iter().sum::<f64>() as usize
+        2 * problem.samples() * operators.lattice.count(Kind::Free)
+            + copies * operators.support().iter().sum::<f64>() as usize
     }
 }

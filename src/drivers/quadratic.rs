@@ -25,7 +25,13 @@ pub(super) struct Quadratic<'a> {
 
 impl<'a> Quadratic<'a> {
     /// A problem whose control is free. `weights` are those at a cost of 1.
-    pub fn new((engine, data): (&'a mut Engine, &'a Data), x: &'a mut Vector<f64>, weights: LaneWeights<f64>, cost: f64, cold: bool) -> Self {
+    pub fn new(
+        (engine, data): (&'a mut Engine, &'a Data),
+        x: &'a mut Vector<f64>,
+        weights: LaneWeights<f64>,
+        cost: f64,
+        cold: bool,
+    ) -> Self {
         let (shares, gate) = (weights.adjoint.clone(), engine.operators().support());
         let adjoint = shares.iter().map(|share| share / cost).collect();
         engine.set_coupling(Coupling { weights: LaneWeights { adjoint, ..weights }, gate, low_rank: None });
@@ -40,7 +46,9 @@ impl<'a> Quadratic<'a> {
 
     pub fn set_cost(&mut self, cost: f64) {
         self.cost = cost;
-        self.engine.change_coupling(|coupling| coupling.weights.adjoint = self.shares.iter().map(|share| share / cost).collect());
+        self.engine.change_coupling(|coupling| {
+            coupling.weights.adjoint = self.shares.iter().map(|share| share / cost).collect()
+        });
     }
 
     /// Adds a low-rank term on the control's distance from `centre`.
@@ -80,11 +88,13 @@ impl<'a> Quadratic<'a> {
         for (at, (u, held)) in x.control.iter_mut().zip(&self.held).enumerate().filter(|_| holding) {
             *u = if coupling.gate[at / width] == 0.0 { *held } else { *u };
         }
-        let steering = |node: usize, lane: usize| coupling.weights.control[lane] * x.control[node * width + lane % width];
+        let steering =
+            |node: usize, lane: usize| coupling.weights.control[lane] * x.control[node * width + lane % width];
         self.data.impose(operators, x.state, steering, !self.cold);
         if !x.mean.is_empty() {
             let nodes = operators.dirichlet_nodes();
-            let mut means: Vec<_> = nodes.iter().map(|node| dot(&coupling.weights.mean, &x.state[node * lanes..])).collect();
+            let mut means: Vec<_> =
+                nodes.iter().map(|node| dot(&coupling.weights.mean, &x.state[node * lanes..])).collect();
             self.engine.system(true).peers.sum(&mut means);
             nodes.into_iter().zip(means).for_each(|(node, mean)| x.mean[node] = mean);
         }

@@ -44,28 +44,35 @@ impl Run {
             let variance = if operators.mass.arms().is_empty() {
                 dot(&operators.mass.leak, &moments[1])
             } else {
-                let deviation = Difference { plus: x.state, minus: if problem.chaos().is_some() { &[] } else { &moments[0] } };
+                let deviation =
+                    Difference { plus: x.state, minus: if problem.chaos().is_some() { &[] } else { &moments[0] } };
                 model.peers.total(dot(&products(&operators.mass, lattice, deviation, deviation), &spread_weights))
             };
             value += 0.5 * problem.variance_weight() * variance;
         }
-        let control_square: f64 = products(&operators.load, lattice, Difference::of(x.control), Difference::of(x.control)).iter().sum();
-        value += 0.5 * model.cost() * control_square + model.bounds.as_ref().map_or(0.0, |bounds| bounds.penalty(x.control, operators));
+        let control_square: f64 =
+            products(&operators.load, lattice, Difference::of(x.control), Difference::of(x.control)).iter().sum();
+        value += 0.5 * model.cost() * control_square
+            + model.bounds.as_ref().map_or(0.0, |bounds| bounds.penalty(x.control, operators));
         Objective { value, costs, control_square, weighing, moments }
     }
 
     pub(super) fn results(&mut self, mut status: Status, residual: f64, monitor: &mut Monitor) -> Result<Solution> {
-        if self.x.fields().control.iter().all(|&value| value == 0.0) && !self.model.peers.any(!self.model.data.is_unforced()) {
+        if self.x.fields().control.iter().all(|&value| value == 0.0)
+            && !self.model.peers.any(!self.model.data.is_unforced())
+        {
             self.x.fields_mut().state.fill(0.0);
         }
         let Objective { value, costs, control_square, weighing, moments: [mean, variance] } = self.objective();
-        let (mut fallbacks, mut method) = (std::mem::take(&mut self.model.engine.fallbacks), self.model.engine.describe());
+        let (mut fallbacks, mut method) =
+            (std::mem::take(&mut self.model.engine.fallbacks), self.model.engine.describe());
         let (model, x) = (&self.model, self.x.fields());
         let Model { problem, settings, mesh, units, .. } = model;
         let (operators, mut warnings) = (model.engine.operators(), std::mem::take(&mut monitor.warnings));
 
         let width = x.control.len() / mesh.lattice.nodes();
-        let mut control: Vec<f64> = x.control.iter().step_by(width).map(|value| value * units.control_per_state() * units.state).collect();
+        let mut control: Vec<f64> =
+            x.control.iter().step_by(width).map(|value| value * units.control_per_state() * units.state).collect();
         let active_set = model.bounds.as_ref().map(|bounds| bounds.finish(x.control, &mut control));
         let objective = units.objective(value);
         if value.is_normal() && !objective.is_normal() {
@@ -78,7 +85,10 @@ impl Run {
             let exact = statistics::describe(&costs, problem.weights(), level);
             let smoothing = smoothing.or(self.smoothing.map(|scaled| units.objective(scaled))).unwrap_or(0.0);
             risk = Some(Tail { level, smoothing, var: units.objective(exact.var), cvar: units.objective(exact.cvar) });
-            let worst = (0..costs.len()).filter(|&sample| costs[sample] == exact.max).map(|sample| problem.weights()[sample]).fold(0.0, f64::max);
+            let worst = (0..costs.len())
+                .filter(|&sample| costs[sample] == exact.max)
+                .map(|sample| problem.weights()[sample])
+                .fold(0.0, f64::max);
             if level > 0.0 && (1.0 - level) * (1.0 + 1e-9) < worst {
                 warnings.push(format!("the tail of level {level} is lighter than one sample, so the control guards against the worst sample alone; use more samples or a lower level"));
             }
@@ -89,7 +99,9 @@ impl Run {
         if let Some(work) = self.cvar.as_mut().filter(|_| weighing.is_some()) {
             let tail = work.tail_engine();
             fallbacks.append(&mut tail.fallbacks);
-            let tail = Some(tail.describe()).filter(|tail| !method.ends_with(tail)).map_or(String::new(), |tail| format!("; in the tail {tail}"));
+            let tail = Some(tail.describe())
+                .filter(|tail| !method.ends_with(tail))
+                .map_or(String::new(), |tail| format!("; in the tail {tail}"));
             method = format!("CVaR by Newton on the {}; {method}{tail}", settings.cvar_method);
         }
         let missed = monitor.steps.iter().filter(|step| !step.linear_converged).count();

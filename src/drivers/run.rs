@@ -33,7 +33,15 @@ pub(crate) struct Run {
 /// A step of the Newton history, before it has run.
 pub(super) fn label(problem: &Problem) -> NewtonStep {
     let (cost, samples) = (problem.control().cost, problem.samples());
-    NewtonStep { cost, smoothing: None, samples, residual: 1.0, step_length: 1.0, linear_iterations: 0, linear_converged: true }
+    NewtonStep {
+        cost,
+        smoothing: None,
+        samples,
+        residual: 1.0,
+        step_length: 1.0,
+        linear_iterations: 0,
+        linear_converged: true,
+    }
 }
 
 /// Solves a quadratic problem, within bounds if there are any, as part of an outer method.
@@ -50,7 +58,12 @@ pub(super) fn minimise(
     let outcome = problem.solve(goal, monitor)?;
     if outcome.iterations > 0 {
         let linear_converged = outcome.status == Status::Solved;
-        monitor.newton_step(NewtonStep { residual: outcome.initial, linear_iterations: outcome.iterations, linear_converged, ..label });
+        monitor.newton_step(NewtonStep {
+            residual: outcome.initial,
+            linear_iterations: outcome.iterations,
+            linear_converged,
+            ..label
+        });
     }
     Ok(outcome)
 }
@@ -81,17 +94,28 @@ impl Run {
     pub fn update(&mut self, problem: &Problem, peers: Peers, monitor: &mut Monitor) -> Result<()> {
         let (old, old_units) = (self.model.problem.clone(), self.model.units);
         let same_operators = old.same_geometry(problem) && old.same_coefficients(problem);
-        let alike = old.same_geometry(problem) && old.samples() == problem.samples() && old.chaos().is_none() && problem.chaos().is_none();
+        let alike = old.same_geometry(problem)
+            && old.samples() == problem.samples()
+            && old.chaos().is_none()
+            && problem.chaos().is_none();
         let units_serve = || Units::new(problem, &self.model.mesh).is_ok_and(|units| old_units.serves_for(&units));
         if !(same_operators || alike && units_serve()) {
-            *self = Self { start: self.start.take().filter(|_| old.cells() == problem.cells()), ..Self::new(problem, &self.model.settings, peers, monitor)? };
+            *self = Self {
+                start: self.start.take().filter(|_| old.cells() == problem.cells()),
+                ..Self::new(problem, &self.model.settings, peers, monitor)?
+            };
             return Ok(());
         }
         let mut load = |problem: &Problem, interrupts: &(dyn Fn() -> bool + Sync)| {
             let model = &mut self.model;
             model.problem = problem.clone();
             if !same_operators {
-                let loaded = model.engine.operators_mut().load_samples(problem, (&model.mesh, &model.units), model.samples.clone(), interrupts);
+                let loaded = model.engine.operators_mut().load_samples(
+                    problem,
+                    (&model.mesh, &model.units),
+                    model.samples.clone(),
+                    interrupts,
+                );
                 model.peers.agree(loaded)?;
             }
             model.load_data()
@@ -102,7 +126,8 @@ impl Run {
         }
         // A start of quite another size is worse than none.
         let ratio = old_units.state / self.model.units.state;
-        self.warm &= (1e-3..1e3).contains(&ratio) && (old.variance_weight() == 0.0) == (problem.variance_weight() == 0.0);
+        self.warm &=
+            (1e-3..1e3).contains(&ratio) && (old.variance_weight() == 0.0) == (problem.variance_weight() == 0.0);
         if self.warm && ratio != 1.0 {
             self.x.values_mut().iter_mut().for_each(|value| *value *= ratio);
         }
@@ -138,7 +163,9 @@ impl Run {
         let (problem, tolerance) = (self.model.problem.clone(), self.model.settings.tolerance);
         self.warm &= self.model.settings.warm_start;
         match self.start.take() {
-            Some(control) => drop(self.follow(self.model.import_control(&control)?, (0.1 * tolerance).max(1e-14), monitor)?),
+            Some(control) => {
+                drop(self.follow(self.model.import_control(&control)?, (0.1 * tolerance).max(1e-14), monitor)?)
+            }
             None => self.clear_unless_warm(),
         }
         let (status, residual) = match problem.risk() {
@@ -203,7 +230,8 @@ impl Run {
         let (x, goal) = (self.x.fields_mut(), Goal::exact(self.model.settings.tolerance));
         x.control.copy_from_slice(&control);
         work.trial.values_for(&self.model.engine).copy_from_slice(x.state);
-        let outcome = work.trial.states((&mut self.model.engine, &self.model.data), &control, (goal, false), monitor)?;
+        let outcome =
+            work.trial.states((&mut self.model.engine, &self.model.data), &control, (goal, false), monitor)?;
         x.state.copy_from_slice(work.trial.x.values());
         Ok(outcome)
     }

@@ -54,7 +54,9 @@ mod tests {
 
     #[test]
     fn a_sample_on_the_edge_counts_in_part() {
-        let counting = |count: usize, level| describe(&(0..count).map(|cost| cost as f64).collect::<Vec<_>>(), &vec![1.0 / count as f64; count], level);
+        let counting = |count: usize, level| {
+            describe(&(0..count).map(|cost| cost as f64).collect::<Vec<_>>(), &vec![1.0 / count as f64; count], level)
+        };
         assert_relative_eq!(counting(5, 0.75).cvar, 3.8, max_relative = 1e-14);
         assert_eq!(counting(5, 0.75).var, 3.0);
         assert_relative_eq!(counting(10, 0.9).cvar, 9.0, max_relative = 1e-14);

@@ -42,7 +42,8 @@ impl Iterate {
     /// The next column after all rotations, and the rotation that it adds.
     fn rotated(&self, mut column: Vec<f64>) -> (Vec<f64>, (f64, f64)) {
         for (index, (cos, sin)) in self.rotations.iter().enumerate() {
-            (column[index], column[index + 1]) = (cos * column[index] + sin * column[index + 1], cos * column[index + 1] - sin * column[index]);
+            (column[index], column[index + 1]) =
+                (cos * column[index] + sin * column[index + 1], cos * column[index + 1] - sin * column[index]);
         }
         let step = self.steps();
         let length = column[step].hypot(column[step + 1]);
@@ -96,7 +97,11 @@ impl<T: Real> Gmres<T> {
     }
 
     /// Calls `precondition(v, z, defect)`, which sets `z = M v` and `defect = K z - v`, for basis vector `step`.
-    pub fn extend(&mut self, step: usize, precondition: impl FnOnce(&Vector<T>, &mut Vector<T>, &mut Vector<T>)) -> &Vector<T> {
+    pub fn extend(
+        &mut self,
+        step: usize,
+        precondition: impl FnOnce(&Vector<T>, &mut Vector<T>, &mut Vector<T>),
+    ) -> &Vector<T> {
         let layout = self.basis[0].layout();
         slot(&mut self.basis, step + 1, layout);
         let (earlier, next) = self.basis.split_at_mut(step + 1);
@@ -106,7 +111,12 @@ impl<T: Real> Gmres<T> {
 
     /// Adds the latest defect to the iterate, and returns whether the cycle goes on: `goes_on(steps, reduction)`
     /// decides that, unless the method has broken down.
-    pub fn orthogonalise(&mut self, iterate: &mut Iterate, metric: &Metric, mut goes_on: impl FnMut(usize, f64) -> bool) -> bool {
+    pub fn orthogonalise(
+        &mut self,
+        iterate: &mut Iterate,
+        metric: &Metric,
+        mut goes_on: impl FnMut(usize, f64) -> bool,
+    ) -> bool {
         let step = iterate.steps();
         let (earlier, next) = self.basis.split_at_mut(step + 1);
         let (earlier, next): (Vec<_>, _) = (earlier.iter().map(Vector::fields).collect(), &mut next[0]);
@@ -118,7 +128,11 @@ impl<T: Real> Gmres<T> {
             (dots, left.max(1e3 * T::EPSILON * T::EPSILON * square).sqrt(), square.sqrt())
         };
         let subtract = |next: &mut Vector<T>, parts: &[f64], left: f64| {
-            let terms = parts.iter().zip(&iterate.norms).zip(&earlier).map(|((part, norm), other)| (-part / norm / left, *other));
+            let terms = parts
+                .iter()
+                .zip(&iterate.norms)
+                .zip(&earlier)
+                .map(|((part, norm), other)| (-part / norm / left, *other));
             metric.combine(next, 1.0 / left, &terms.collect::<Vec<_>>())
         };
 

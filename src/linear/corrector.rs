@@ -21,12 +21,18 @@ pub(crate) struct Request<'a> {
 }
 
 /// A solver that works in f64.
-pub(crate) trait Corrector: Send {
+pub(crate) trait Corrector: Send + Sync {
     /// Follows a change of the system's coupling or, with `stiffness`, of A too. It comes before the first `correct`.
     fn prepare(&mut self, system: &System, stiffness: bool, monitor: &mut Monitor) -> Result<()>;
 
     /// Adds to `x` an approximate solution of `K dx = residual`, and returns the squared norms of its four parts.
-    fn correct(&mut self, request: &Request, residual: &Vector<f64>, x: &mut Vector<f64>, monitor: &mut Monitor) -> [f64; 4];
+    fn correct(
+        &mut self,
+        request: &Request,
+        residual: &Vector<f64>,
+        x: &mut Vector<f64>,
+        monitor: &mut Monitor,
+    ) -> [f64; 4];
 
     /// A few words for the report.
     fn describe(&self) -> String;

@@ -43,7 +43,14 @@ pub(super) struct Cycled<T: Real> {
     pub gmres: Gmres<T>,
 }
 
-fn precondition<T: Real>(hierarchy: &mut Hierarchy<T>, system: &System, start: Start, v: &Vector<T>, z: &mut Vector<T>, defect: &mut Vector<T>) {
+fn precondition<T: Real>(
+    hierarchy: &mut Hierarchy<T>,
+    system: &System,
+    start: Start,
+    v: &Vector<T>,
+    z: &mut Vector<T>,
+    defect: &mut Vector<T>,
+) {
     hierarchy.cycle(start, z.fields_mut(), v.fields(), Some(defect.fields_mut()));
     system.add_low_rank(z.fields().control, defect.fields_mut().control);
 }
@@ -61,7 +68,8 @@ impl<T: Real> Cycled<T> {
         let mut change = [0.0; 4];
         if factors.iter().all(|factor| factor.is_finite()) {
             for (part, values) in x.fields_mut().into_array().into_iter().enumerate() {
-                let directions = self.gmres.directions().iter().map(|direction| Fields::into_array(direction.fields())[part]);
+                let directions =
+                    self.gmres.directions().iter().map(|direction| Fields::into_array(direction.fields())[part]);
                 let terms: Vec<_> = factors.iter().map(|factor| factor / run.scale).zip(directions).collect();
                 change[part] = accumulate(request.system.isa, values, &terms);
             }
@@ -84,8 +92,10 @@ impl<T: Real> Cycled<T> {
                 let nearly_there = reduction * (reduction / before) <= request.reduction;
                 let quick = steps <= FEW_STEPS && reduction <= QUICK_GAIN && !nearly_there && T::EPSILON > f64::EPSILON;
                 let slow = steps >= run.patience.0 && reduction > run.patience.1.powi(steps as i32);
-                let done = cancelled || reduction <= wanted || quick || slow || steps >= run.restart.min(request.budget);
-                !done && !(grows && steps >= FEW_STEPS && system.peers.any(memory::require("", 2 * step_bytes).is_err()))
+                let done =
+                    cancelled || reduction <= wanted || quick || slow || steps >= run.restart.min(request.budget);
+                !done
+                    && !(grows && steps >= FEW_STEPS && system.peers.any(memory::require("", 2 * step_bytes).is_err()))
             });
             monitor.spent("orthogonalisation", began);
             if !goes_on {
@@ -99,7 +109,9 @@ impl<T: Real> Cycled<T> {
         let (mut reduction, began) = (1.0, Instant::now());
         for step in 0..run.restart.max(10).min(request.budget) {
             let start = if step == 0 { run.start } else { Start::Given };
-            let defect = self.gmres.extend(0, |v, z, defect| precondition(&mut self.hierarchy, request.system, start, v, z, defect));
+            let defect = self
+                .gmres
+                .extend(0, |v, z, defect| precondition(&mut self.hierarchy, request.system, start, v, z, defect));
             reduction = request.metric.dots(defect.fields(), &[defect.fields()])[0].sqrt() / run.norm;
             let slow = step + 1 >= run.patience.0 && reduction > run.patience.1.powi(step as i32 + 1);
             if monitor.iterate(request.residual * reduction) || slow || !(wanted..1e8).contains(&reduction) {

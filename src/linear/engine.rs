@@ -96,7 +96,10 @@ pub(crate) struct Engine {
 
 fn cycled(finest: &Finest, tuning: Tuning, grids: &Grids) -> Inner {
     fn of<T: Real>(finest: &Finest, tuning: Tuning, grids: &Grids) -> Box<Cycled<T>> {
-        Box::new(Cycled { hierarchy: Hierarchy::new(finest.isa, &finest.peers, tuning, grids), gmres: Gmres::default() })
+        Box::new(Cycled {
+            hierarchy: Hierarchy::new(finest.isa, &finest.peers, tuning, grids),
+            gmres: Gmres::default(),
+        })
     }
     match tuning.precision {
         Precision::Single => Inner::Single(of(finest, tuning, grids)),
@@ -106,12 +109,30 @@ fn cycled(finest: &Finest, tuning: Tuning, grids: &Grids) -> Inner {
 
 impl Engine {
     /// An engine for operators that hold their samples.
-    pub fn new(problem: &Problem, settings: &Settings, (isa, peers): (Isa, &Peers), units: &Units, operators: Operators) -> Result<Self> {
+    pub fn new(
+        problem: &Problem,
+        settings: &Settings,
+        (isa, peers): (Isa, &Peers),
+        units: &Units,
+        operators: Operators,
+    ) -> Result<Self> {
         let tuning = Tuning::new(settings, &operators, problem.samples(), Tuning::is_rough(&operators, peers));
-        let finest = Finest { isa, peers: peers.clone(), kronecker: operators.kronecker(), operators, coupling: Coupling::default() };
+        let finest = Finest {
+            isa,
+            peers: peers.clone(),
+            kronecker: operators.kronecker(),
+            operators,
+            coupling: Coupling::default(),
+        };
         let plain = Plain { stiffness: units.stiffness, control_per_state: units.control_per_state() };
         let grids = Grids::new(&finest.operators.lattice, finest.operators.strength, tuning.coarsest_nodes);
-        Self::assemble(problem, settings, finest, (tuning, grids), (settings.residual == ResidualNorm::Plain).then_some(plain))
+        Self::assemble(
+            problem,
+            settings,
+            finest,
+            (tuning, grids),
+            (settings.residual == ResidualNorm::Plain).then_some(plain),
+        )
     }
 
     /// An engine like this one, for other operators.
@@ -120,11 +141,23 @@ impl Engine {
             true => self.grids.clone(),
             false => Grids::new(&operators.lattice, operators.strength, self.tuning.coarsest_nodes),
         };
-        let finest = Finest { peers: self.finest.peers.clone(), kronecker: None, operators, coupling: Coupling::default(), ..self.finest };
+        let finest = Finest {
+            peers: self.finest.peers.clone(),
+            kronecker: None,
+            operators,
+            coupling: Coupling::default(),
+            ..self.finest
+        };
         Self::assemble(&self.problem, &self.settings, finest, (self.tuning, grids), self.judge.plain)
     }
 
-    fn assemble(problem: &Problem, settings: &Settings, finest: Finest, (tuning, grids): (Tuning, Grids), plain: Option<Plain>) -> Result<Self> {
+    fn assemble(
+        problem: &Problem,
+        settings: &Settings,
+        finest: Finest,
+        (tuning, grids): (Tuning, Grids),
+        plain: Option<Plain>,
+    ) -> Result<Self> {
         let inner = match settings.method {
             Method::Gmres | Method::Multigrid => cycled(&finest, tuning, &grids),
             method => Inner::Other(corrector_for(method, problem, settings)?, Vector::default()),
@@ -132,7 +165,18 @@ impl Engine {
         let mut judge = Judge::default();
         judge.plain = plain;
         let (problem, settings) = (problem.clone(), settings.clone());
-        Ok(Self { problem, settings, finest, tuning, grids, inner, judge, stale: [true; 2], exhausted: false, fallbacks: Vec::new() })
+        Ok(Self {
+            problem,
+            settings,
+            finest,
+            tuning,
+            grids,
+            inner,
+            judge,
+            stale: [true; 2],
+            exhausted: false,
+            fallbacks: Vec::new(),
+        })
     }
 
     /// Follows a problem that has the same operators.
@@ -222,7 +266,12 @@ impl Engine {
     }
 
     fn measure(&mut self, rhs: Rhs, x: &Vector<f64>, scale: f64, monitor: &mut Monitor) -> Verdict {
-        fn into<U: Real>(judge: &mut Judge, system: &System, (rhs, x, scale): (Rhs, &Vector<f64>, f64), residual: &mut Vector<U>) -> Verdict {
+        fn into<U: Real>(
+            judge: &mut Judge,
+            system: &System,
+            (rhs, x, scale): (Rhs, &Vector<f64>, f64),
+            residual: &mut Vector<U>,
+        ) -> Verdict {
             residual.fit(x.layout());
             judge.measure(system, rhs, x, scale, residual);
             let parts = residual.fields_mut().into_array();
@@ -268,13 +317,18 @@ impl Engine {
             let rhs = inner.gmres.residual(x.layout());
             rhs.values_mut().iter_mut().zip(x.values()).for_each(|(to, from)| *to = T::of(from / unit));
             inner.gmres.extend(0, |v, z, _| inner.hierarchy.cycle(Start::Zero, z.fields_mut(), v.fields(), None));
-            x.values_mut().iter_mut().zip(inner.gmres.directions()[0].values()).for_each(|(to, from)| *to = unit * from.to_f64());
+            x.values_mut()
+                .iter_mut()
+                .zip(inner.gmres.directions()[0].values())
+                .for_each(|(to, from)| *to = unit * from.to_f64());
         }
         self.prepare(true, monitor)?;
         match &mut self.inner {
             Inner::Single(inner) => run(inner, x),
             Inner::Double(inner) => run(inner, x),
-            Inner::Other(..) => return Err(Error::unsupported("solver.method", format!("{} has no collective cycle", self.describe()))),
+            Inner::Other(..) => {
+                return Err(Error::unsupported("solver.method", format!("{} has no collective cycle", self.describe())));
+            }
         }
         Ok(())
     }
@@ -283,7 +337,10 @@ impl Engine {
     pub fn solve(&mut self, task: Task, x: &mut Vector<f64>, monitor: &mut Monitor) -> Result<Outcome> {
         let Task { rhs, goal, .. } = task;
         let (coupled, first_tick, peers) = (!x.fields().adjoint.is_empty(), monitor.ticks, self.finest.peers.clone());
-        if !peers.any(task.lifted || [rhs.state, rhs.adjoint, rhs.control].iter().any(|part| part.iter().any(|&value| value != 0.0))) {
+        if !peers.any(
+            task.lifted
+                || [rhs.state, rhs.adjoint, rhs.control].iter().any(|part| part.iter().any(|&value| value != 0.0)),
+        ) {
             x.values_mut().fill(0.0);
         }
         self.judge.reference = 0.0;
@@ -358,7 +415,13 @@ impl Engine {
                 let precise = ladder::precise(self.tuning, &self.settings);
                 let (rung, cause) = match stuck && !slow && precise != self.tuning {
                     true => (Rung::Retune(precise), "rounding errors stalled the residual".into()),
-                    false => (rung, format!("the residual fell by a factor of only {:.2} per iteration", gain.powf(1.0 / steps.max(1) as f64))),
+                    false => (
+                        rung,
+                        format!(
+                            "the residual fell by a factor of only {:.2} per iteration",
+                            gain.powf(1.0 / steps.max(1) as f64)
+                        ),
+                    ),
                 };
                 self.climb(rung, &format!("{cause} at {:.1e}", now.residual));
                 (stalls, now) = (0, self.measure(rhs, x, scale, monitor));
@@ -383,13 +446,16 @@ impl Engine {
         match &mut self.inner {
             Inner::Single(inner) => inner.correct(&request, run, x, monitor),
             Inner::Double(inner) => inner.correct(&request, run, x, monitor),
-            Inner::Other(corrector, residual) => Effort { change: corrector.correct(&request, residual, x, monitor), reduction },
+            Inner::Other(corrector, residual) => {
+                Effort { change: corrector.correct(&request, residual, x, monitor), reduction }
+            }
         }
     }
 
     fn retune(&mut self, tuning: Tuning) {
         if tuning.coarsest_nodes != self.tuning.coarsest_nodes {
-            self.grids = Grids::new(&self.finest.operators.lattice, self.finest.operators.strength, tuning.coarsest_nodes);
+            self.grids =
+                Grids::new(&self.finest.operators.lattice, self.finest.operators.strength, tuning.coarsest_nodes);
         }
         (self.inner, self.tuning, self.stale) = (cycled(&self.finest, tuning, &self.grids), tuning, [true; 2]);
     }

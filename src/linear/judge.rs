@@ -74,13 +74,21 @@ fn over(value: f64, scale: f64) -> f64 {
 
 impl Judge {
     /// Evaluates the PDEs' rows, and stores `scale` times their residual.
-    pub fn measure<U: Real>(&mut self, system: &System, rhs: Rhs, x: &Vector<f64>, scale: f64, residual: &mut Vector<U>) {
+    pub fn measure<U: Real>(
+        &mut self,
+        system: &System,
+        rhs: Rhs,
+        x: &Vector<f64>,
+        scale: f64,
+        residual: &mut Vector<U>,
+    ) {
         let control = x.fields().control;
         if self.sums.len() != control.len() * Measure::SUMS {
             self.sums.reset(control.len() * Measure::SUMS);
         }
         let (operator, live) = (system.operator(), &system.operators.live[..]);
-        let measure = Measure { operator, x: x.fields(), rhs: [rhs.state, rhs.adjoint], live, scale, sums: &mut self.sums };
+        let measure =
+            Measure { operator, x: x.fields(), rhs: [rhs.state, rhs.adjoint], live, scale, sums: &mut self.sums };
         let mut norms = measure.run(residual.fields_mut()).map(Norms::to_array);
         system.peers.sum(norms.as_flattened_mut());
         system.peers.sum(&mut self.sums);
@@ -106,7 +114,13 @@ impl Judge {
 
     /// Judges the last measurement. The gate and `rhs.control` may have changed since. `store` gets the residuals of
     /// the control's and the mean's rows, by part and index.
-    pub fn judge(&mut self, system: &System, rhs: Rhs, x: &Vector<f64>, store: impl FnMut(usize, usize, f64)) -> Verdict {
+    pub fn judge(
+        &mut self,
+        system: &System,
+        rhs: Rhs,
+        x: &Vector<f64>,
+        store: impl FnMut(usize, usize, f64),
+    ) -> Verdict {
         let [state, adjoint] = self.norms;
         let mut verdict = Verdict::default();
         let (rows, [state_scale, adjoint_scale], factors) = match system.coupling {
@@ -118,7 +132,9 @@ impl Judge {
             Some(coupling) => {
                 let weights = &coupling.weights;
                 let square = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();
-                let lanes = || (0..weights.mass.len()).map(|j| (weights.adjoint[j].abs(), weights.mass[j] * weights.control[j]));
+                let lanes = || {
+                    (0..weights.mass.len()).map(|j| (weights.adjoint[j].abs(), weights.mass[j] * weights.control[j]))
+                };
                 let mut totals = [
                     square(&weights.control),
                     square(&weights.variance),
@@ -147,7 +163,8 @@ impl Judge {
         } else {
             verdict.parts = [state_scale.powi(-2), adjoint_scale.powi(-2), factors[0], factors[1]];
             let excesses = [state.excess, adjoint.excess, rows.excess, rows.mean_excess];
-            let sum: f64 = excesses.into_iter().zip(verdict.parts).map(|(square, part)| over(square, part.recip())).sum();
+            let sum: f64 =
+                excesses.into_iter().zip(verdict.parts).map(|(square, part)| over(square, part.recip())).sum();
             // The floor keeps a tolerance below round-off from being met.
             let floor = verdict.backward.min(verdict.norm_as(&verdict)).min(4.0 * f64::EPSILON);
             verdict.residual = if sum.is_nan() { sum } else { sum.sqrt().max(floor) };
@@ -156,12 +173,19 @@ impl Judge {
     }
 
     /// The loads that the state's and the adjoint's residuals count against, and the size that the control's does.
-    fn scales(&self, system: &System, rows: &SharedRows, [copies, _, _, gain]: [f64; 4], sizes: &mut [f64; 2]) -> ([f64; 2], f64) {
+    fn scales(
+        &self,
+        system: &System,
+        rows: &SharedRows,
+        [copies, _, _, gain]: [f64; 4],
+        sizes: &mut [f64; 2],
+    ) -> ([f64; 2], f64) {
         let [state, adjoint] = self.norms.map(|norms| Norms::from(norms.to_array().map(f64::sqrt)));
         let (lattice, lowest) = (&system.operators.lattice, system.operators.lowest_eigenvalue());
         let copies = copies.sqrt().max(f64::MIN_POSITIVE.sqrt());
         // The state that the data call for, and the share of it that the control can afford, in the smoothest mode.
-        let wanted = adjoint.data.max(state.solution).max(if adjoint.solution == 0.0 { state.data / lowest } else { 0.0 });
+        let wanted =
+            adjoint.data.max(state.solution).max(if adjoint.solution == 0.0 { state.data / lowest } else { 0.0 });
         let wanted = if wanted > 0.0 { wanted } else { copies * rows.residual.sqrt() / lowest };
         let reach = if lattice.is_steered() { gain / lowest.sqrt() } else { gain / lowest / lowest };
         let afforded = wanted * if reach > 0.0 { reach / (1.0 + reach) } else { 1.0 };
@@ -203,7 +227,8 @@ impl Judge {
             let (low_rank, noise) = (self.low_rank.get(node).unwrap_or(&0.0), noise.get(node).unwrap_or(&0.0));
             for (lane, at) in (node * width..(node + 1) * width).enumerate() {
                 let (u, g) = (x.control[at], rhs.control.get(at).copied().unwrap_or(0.0));
-                let (demand, size, response) = (sums[lane] - low_rank, sums[width + lane] + noise, sums[2 * width + lane].abs());
+                let (demand, size, response) =
+                    (sums[lane] - low_rank, sums[width + lane] + noise, sums[2 * width + lane].abs());
                 // The weight turns the row's residual into the change of the control that would remove it.
                 let (residual, weight) = match (kind == Kind::Steered, gate != 0.0) {
                     (true, true) => (g - self.load[at] + demand, 1.0 / (b + response)),
@@ -211,7 +236,10 @@ impl Judge {
                     (false, _) => (g - u + gate * demand, b / (1.0 + gate * response)),
                 };
                 let weight = match self.plain {
-                    Some(plain) => if kind == Kind::Steered { 1.0 } else { b / plain.control_per_state } / inverse_cost.max(1e-150),
+                    Some(plain) => {
+                        (if kind == Kind::Steered { 1.0 } else { b / plain.control_per_state })
+                            / inverse_cost.max(1e-150)
+                    }
                     None => weight,
                 };
                 self.weights[at] = weight * weight;
@@ -233,6 +261,14 @@ impl Judge {
     pub fn metric<'a>(&'a self, system: &System<'a>, verdict: &Verdict) -> (Metric<'a>, f64) {
         let parts = verdict.parts;
         let unit = if system.coupling.is_some() { (parts[0] * parts[1]).sqrt() } else { parts[0] } * 1e6;
-        (Metric { isa: system.isa, peers: system.peers, parts: parts.map(|part| part / unit), control: &self.weights }, unit.sqrt())
+        (
+            Metric {
+                isa: system.isa,
+                peers: system.peers,
+                parts: parts.map(|part| part / unit),
+                control: &self.weights,
+            },
+            unit.sqrt(),
+        )
     }
 }

@@ -32,5 +32,9 @@ pub(super) fn next(tuning: Tuning, settings: &Settings, operators: &Operators) -
 
 /// The tuning for a solver whose rounding errors hold it back.
 pub(super) fn precise(tuning: Tuning, settings: &Settings) -> Tuning {
-    Tuning { precision: settings.precision.unwrap_or(Precision::Double), restart: settings.restart.unwrap_or(80), ..tuning }
+    Tuning {
+        precision: settings.precision.unwrap_or(Precision::Double),
+        restart: settings.restart.unwrap_or(80),
+        ..tuning
+    }
 }

@@ -17,8 +17,12 @@ impl Ties {
     pub fn of(system: &System, x: &Vector<f64>) -> Self {
         let (lattice, lanes, x) = (&system.operators.lattice, system.operators.lanes(), x.fields());
         let count = if lattice.is_steered() && system.coupling.is_some() { lattice.nodes() } else { 0 };
-        let given = |node: usize| x.state[node * lanes..].iter().zip(steering(system, x.control, node)).map(|(y, u)| y - u).collect();
-        Self((0..count).filter(|&node| lattice.kinds()[node] == Kind::Steered).map(|node| (node, given(node))).collect())
+        let given = |node: usize| {
+            x.state[node * lanes..].iter().zip(steering(system, x.control, node)).map(|(y, u)| y - u).collect()
+        };
+        Self(
+            (0..count).filter(|&node| lattice.kinds()[node] == Kind::Steered).map(|node| (node, given(node))).collect(),
+        )
     }
 
     pub fn restore(&self, system: &System, x: &mut Vector<f64>) {

@@ -58,10 +58,17 @@ impl Coarsest {
         };
         // Processes must exchange their sums in step.
         let columns: Vec<Vec<f64>> = match peers.size() {
-            1 => self.nodes.par_iter().with_min_len(self.nodes.len() / 4 + 1).map_init(Elimination::default, column).collect(),
+            1 => self
+                .nodes
+                .par_iter()
+                .with_min_len(self.nodes.len() / 4 + 1)
+                .map_init(Elimination::default, column)
+                .collect(),
             _ => self.nodes.iter().map(|node| column(&mut self.elimination, node)).collect(),
         };
-        let matrix = |lane: usize| self.nodes.iter().map(|row| columns.iter().map(|column| column[row * width + lane]).collect()).collect();
+        let matrix = |lane: usize| {
+            self.nodes.iter().map(|row| columns.iter().map(|column| column[row * width + lane]).collect()).collect()
+        };
         self.schur = (0..width).into_par_iter().map(|lane| Lu::new(matrix(lane))).collect();
     }
 

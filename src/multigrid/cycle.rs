@@ -56,10 +56,16 @@ impl<T: Real> Visit<'_, T> {
         let layout = self.fixed.operator(level + 1, self.coupled).layout();
         next.x.fit(layout);
         next.rhs.fit(layout);
-        let sweeps = |side: usize| std::iter::repeat_n(Step::Relax(tuning.orders[side], tuning.damping), tuning.sweeps[side]);
+        let sweeps =
+            |side: usize| std::iter::repeat_n(Step::Relax(tuning.orders[side], tuning.damping), tuning.sweeps[side]);
         let mut descend = |visit: &mut Self, next: &mut Workspace<T>, start| {
             let Workspace { x, rhs, spare, seconds } = next;
-            visit.level(level + 1, start, Vectors { x: x.fields_mut(), rhs: rhs.fields(), defect: None, spare, seconds }, coarser);
+            visit.level(
+                level + 1,
+                start,
+                Vectors { x: x.fields_mut(), rhs: rhs.fields(), defect: None, spare, seconds },
+                coarser,
+            );
         };
 
         match start {
@@ -71,7 +77,8 @@ impl<T: Real> Visit<'_, T> {
                 self.pass(level, &mut here, Some(next.rhs.fields_mut()), [Step::Restrict]);
             }
             _ => {
-                let steps = (start == Start::Zero).then_some(Step::Clear).into_iter().chain(sweeps(0)).chain([Step::Restrict]);
+                let steps =
+                    (start == Start::Zero).then_some(Step::Clear).into_iter().chain(sweeps(0)).chain([Step::Restrict]);
                 self.pass(level, &mut here, Some(next.rhs.fields_mut()), steps);
             }
         }
@@ -80,10 +87,21 @@ impl<T: Real> Visit<'_, T> {
         if tuning.cycle == Cycle::W && shrinks && level + 2 < levels.len() {
             descend(self, next, Start::Given);
         }
-        self.pass(level, &mut here, Some(next.x.fields_mut()), [Step::Prolong].into_iter().chain(sweeps(1)).chain(finish));
+        self.pass(
+            level,
+            &mut here,
+            Some(next.x.fields_mut()),
+            [Step::Prolong].into_iter().chain(sweeps(1)).chain(finish),
+        );
     }
 
-    fn pass(&self, level: usize, here: &mut Vectors<T>, coarse: Option<Fields<&mut [T]>>, steps: impl IntoIterator<Item = Step>) {
+    fn pass(
+        &self,
+        level: usize,
+        here: &mut Vectors<T>,
+        coarse: Option<Fields<&mut [T]>>,
+        steps: impl IntoIterator<Item = Step>,
+    ) {
         let (began, steps) = (Instant::now(), steps.into_iter().collect::<Vec<_>>());
         if steps.is_empty() {
             return;

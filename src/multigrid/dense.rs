@@ -10,7 +10,8 @@ impl Lu {
     pub fn new(mut rows: Vec<Vec<f64>>) -> Self {
         let mut order: Vec<_> = (0..rows.len()).collect();
         for step in 0..rows.len() {
-            let best = (step..rows.len()).max_by(|&a, &b| rows[a][step].abs().total_cmp(&rows[b][step].abs())).unwrap_or(step);
+            let best =
+                (step..rows.len()).max_by(|&a, &b| rows[a][step].abs().total_cmp(&rows[b][step].abs())).unwrap_or(step);
             rows.swap(step, best);
             order.swap(step, best);
             let (done, rest) = rows.split_at_mut(step + 1);

@@ -39,7 +39,8 @@ impl Elimination {
         let (has_mean, coupled) = (!x.mean.is_empty(), !x.adjoint.is_empty());
         let mut step = |part: Option<usize>| {
             let product = Some(self.defect.fields_mut());
-            Pass { rhs, product, peers: peers.for_kernels(), ..Pass::new(operator, self.x.fields_mut()) }.run(&[Step::Apply]);
+            Pass { rhs, product, peers: peers.for_kernels(), ..Pass::new(operator, self.x.fields_mut()) }
+                .run(&[Step::Apply]);
             let Some(part) = part else { return };
             let defect = &mut *self.defect.fields_mut().into_array()[part];
             if part < 2 {

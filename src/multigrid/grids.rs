@@ -26,7 +26,8 @@ fn active(lattice: &Lattice) -> usize {
 
 /// Whether the active nodes lie at more than one position along each axis.
 fn spread(lattice: &Lattice) -> [bool; 3] {
-    let mut positions = Lattice::positions(lattice.extent()).filter(|&at| lattice.kinds()[lattice.node(at)].is_active());
+    let mut positions =
+        Lattice::positions(lattice.extent()).filter(|&at| lattice.kinds()[lattice.node(at)].is_active());
     let (first, mut spread) = (positions.next().unwrap_or_default(), [false; 3]);
     for at in positions {
         spread = [0, 1, 2].map(|axis| spread[axis] || at[axis] != first[axis]);

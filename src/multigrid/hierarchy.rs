@@ -61,7 +61,13 @@ impl<T: Real> Level<T> {
     /// The level's system, or without `weights` its state equations.
     pub fn operator<'a>(&'a self, isa: Isa, weights: Option<&'a LaneWeights<T>>) -> Operator<'a, T> {
         let mean_gate = Some(&self.mean_gate[..]).filter(|gate| !gate.is_empty());
-        let coupling = weights.map(|weights| Coupling { mass: &self.mass, load: &self.load, gate: &self.gate, mean_gate, weights });
+        let coupling = weights.map(|weights| Coupling {
+            mass: &self.mass,
+            load: &self.load,
+            gate: &self.gate,
+            mean_gate,
+            weights,
+        });
         Operator { isa, lattice: &self.lattice, stiffness: &self.stiffness, fluctuation: None, coupling }
     }
 }
@@ -69,7 +75,8 @@ impl<T: Real> Level<T> {
 impl<T: Real> Levels<T> {
     pub fn operator(&self, level: usize, coupled: bool) -> Operator<'_, T> {
         let level = &self.levels[level];
-        let fluctuation = self.kronecker.as_ref().map(|couplings| Fluctuation { stencil: &level.fluctuation, couplings });
+        let fluctuation =
+            self.kronecker.as_ref().map(|couplings| Fluctuation { stencil: &level.fluctuation, couplings });
         Operator { fluctuation, ..level.operator(self.isa, coupled.then_some(&self.weights)) }
     }
 }

@@ -25,7 +25,8 @@ impl Tuning {
     /// The choices for `samples` samples in all. `rough` is the verdict of [`Self::is_rough`].
     pub fn new(settings: &Settings, operators: &Operators, samples: usize, rough: bool) -> Self {
         let adapts = rough && Self::may_adapt(settings, operators);
-        let interpolation = settings.interpolation.unwrap_or(if adapts { Interpolation::Operator } else { Interpolation::Shared });
+        let interpolation =
+            settings.interpolation.unwrap_or(if adapts { Interpolation::Operator } else { Interpolation::Shared });
         let jacobi = settings.smoother == Smoother::Jacobi;
         let sweeps = if jacobi || rough { [2, 2] } else { [1, 2] };
         // The coarsest level's Schur complement costs its nodes squared: about a tenth of a solve, or no time at all.
@@ -45,14 +46,17 @@ impl Tuning {
 
     /// Whether the solver may choose interpolation from the operator.
     pub fn may_adapt(settings: &Settings, operators: &Operators) -> bool {
-        let needs_shared = operators.stiff_load || operators.fluctuation.is_some() || settings.coarse_mass == Some(CoarseMass::Galerkin);
+        let needs_shared = operators.stiff_load
+            || operators.fluctuation.is_some()
+            || settings.coarse_mass == Some(CoarseMass::Galerkin);
         settings.interpolation.is_none() && !needs_shared
     }
 
     /// Whether the coefficient jumps, judged by the two edges along each axis at a spread of nodes.
     pub fn is_rough(operators: &Operators, peers: &Peers) -> bool {
         let (lattice, stencil) = (&*operators.lattice, &operators.stiffness);
-        let distances: Vec<_> = stencil.arms()[..lattice.dim()].iter().map(|&arm| lattice.distance(arm) as usize).collect();
+        let distances: Vec<_> =
+            stencil.arms()[..lattice.dim()].iter().map(|&arm| lattice.distance(arm) as usize).collect();
         let mut counts = [0.0; 2];
         let visits = (50_000 / operators.lanes()).max(500);
         // A golden-ratio walk has no period in common with the rows.
@@ -62,7 +66,9 @@ impl Tuning {
         });
         for node in nodes.filter(|&node| lattice.kinds()[node] == Kind::Free) {
             for (arm, distance) in distances.iter().enumerate() {
-                for ((&later, &earlier), live) in stencil.edge(node, arm).iter().zip(stencil.edge(node - distance, arm)).zip(&operators.live) {
+                for ((&later, &earlier), live) in
+                    stencil.edge(node, arm).iter().zip(stencil.edge(node - distance, arm)).zip(&operators.live)
+                {
                     let (low, high) = (later.min(earlier), later.max(earlier));
                     counts[0] += live;
                     counts[1] += if low > 0.0 && high > 4.0 * low { *live } else { 0.0 };

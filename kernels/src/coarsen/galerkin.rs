@@ -25,16 +25,24 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub fn new(fine: &Lattice, coarse: &Lattice, halved: [bool; 3], fine_arms: &[[isize; 3]], coarse_arms: &[[isize; 3]]) -> Self {
+    pub fn new(
+        fine: &Lattice,
+        coarse: &Lattice,
+        halved: [bool; 3],
+        fine_arms: &[[isize; 3]],
+        coarse_arms: &[[isize; 3]],
+    ) -> Self {
         let (offsets, middle) = (children(halved), place([2; 3]));
-        let children: Vec<_> = offsets.iter().map(|&child| (fine.distance(child), (middle + place(child)) as usize)).collect();
+        let children: Vec<_> =
+            offsets.iter().map(|&child| (fine.distance(child), (middle + place(child)) as usize)).collect();
         let arms: Vec<_> = fine_arms.iter().map(|&arm| place(arm) as usize).collect();
         let mut reached: Vec<_> = children.iter().map(|child| child.1).collect();
         reached.extend(children.iter().flat_map(|child| arms.iter().flat_map(|arm| [child.1 + arm, child.1 - arm])));
         reached.sort_unstable();
         reached.dedup();
         let overlap = |arm: &[isize; 3]| {
-            let shifted = offsets.iter().map(|child| [0, 1, 2].map(|axis| (arm[axis] << u8::from(halved[axis])) + child[axis]));
+            let shifted =
+                offsets.iter().map(|child| [0, 1, 2].map(|axis| (arm[axis] << u8::from(halved[axis])) + child[axis]));
             let inside = shifted.enumerate().filter(|(_, offset)| offset.iter().all(|part| part.abs() <= 2));
             let places = inside.map(|(index, offset)| ((middle + place(offset)) as usize, index));
             (coarse.distance(*arm) as usize, places.filter(|entry| reached.binary_search(&entry.0).is_ok()).collect())
@@ -115,12 +123,18 @@ impl<T: Real> Galerkin<'_, T> {
             for (arm, (distance, overlap)) in tables.overlaps.iter().enumerate() {
                 let mut edge = V::zero();
                 for &(place, child) in overlap {
-                    edge = image.get_unchecked(place).times_plus(weights.get((node + distance) * children + child, lane), edge);
+                    edge = image
+                        .get_unchecked(place)
+                        .times_plus(weights.get((node + distance) * children + child, lane), edge);
                 }
                 self.edges.set(node * tables.overlaps.len() + arm, lane, edge);
             }
             // A node beyond the region may get no weight from the operator; an identity row keeps it harmless.
-            self.leak.set(node, lane, if self.adapt { support.if_positive(row_sum, V::splat(T::ONE)) } else { row_sum });
+            self.leak.set(
+                node,
+                lane,
+                if self.adapt { support.if_positive(row_sum, V::splat(T::ONE)) } else { row_sum },
+            );
         }
     }
 }

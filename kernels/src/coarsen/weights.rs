@@ -93,7 +93,11 @@ impl<T: Real> Weights<'_, T> {
                     collapsed[to] = collapsed[to] + later;
                     collapsed[26 - to] = collapsed[26 - to] + earlier;
                 }
-                let leak = if leaks && count > 0 { self.operator.row_sum::<V>(node, lane).at_least(V::zero()) } else { V::zero() };
+                let leak = if leaks && count > 0 {
+                    self.operator.row_sum::<V>(node, lane).at_least(V::zero())
+                } else {
+                    V::zero()
+                };
                 let (mut total, mut shortfall) = (leak, leak);
                 for &(_, other, slot) in near {
                     collapsed[slot] = collapsed[slot].at_least(V::zero());
@@ -101,17 +105,27 @@ impl<T: Real> Weights<'_, T> {
                     shortfall = collapsed[slot].times_plus(self.shortfalls[1].get(other, lane), shortfall);
                 }
                 // With nothing to go by, as on a coarse node or a steered one, the shared weights serve.
-                self.shortfalls[1].set(node, lane, total.if_positive(shortfall / total, self.shortfalls[0].get(node, lane)));
+                self.shortfalls[1].set(
+                    node,
+                    lane,
+                    total.if_positive(shortfall / total, self.shortfalls[0].get(node, lane)),
+                );
                 for a in &parents[0].0[..parents[0].1] {
                     for b in &parents[1].0[..parents[1].1] {
                         for c in &parents[2].0[..parents[2].1] {
-                            let index = coarse.node([a.0, b.0, c.0]) * children + a.1 * strides[0] + b.1 * strides[1] + c.1;
+                            let index =
+                                coarse.node([a.0, b.0, c.0]) * children + a.1 * strides[0] + b.1 * strides[1] + c.1;
                             let towards = [1 - a.1 as isize, 1 - b.1 as isize, 1 - c.1 as isize];
                             let mut sum = V::zero();
                             for &(offset, _, slot) in near {
-                                if offset[0] * towards[0] >= 0 && offset[1] * towards[1] >= 0 && offset[2] * towards[2] >= 0 {
-                                    let step = offset[0] * strides[0] as isize + offset[1] * strides[1] as isize + offset[2];
-                                    sum = collapsed[slot].times_plus(weights.get(index.wrapping_add_signed(step), lane), sum);
+                                if offset[0] * towards[0] >= 0
+                                    && offset[1] * towards[1] >= 0
+                                    && offset[2] * towards[2] >= 0
+                                {
+                                    let step =
+                                        offset[0] * strides[0] as isize + offset[1] * strides[1] as isize + offset[2];
+                                    sum = collapsed[slot]
+                                        .times_plus(weights.get(index.wrapping_add_signed(step), lane), sum);
                                 }
                             }
                             weights.set(index, lane, total.if_positive(sum / total, shared.get(index, lane)));

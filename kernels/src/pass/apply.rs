@@ -45,7 +45,9 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
                             let at = node * system.lanes + lane;
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                             let (h, f) = match self.rhs {
-                                Some(rhs) => (rhs.state.load(at), if F::COUPLED { rhs.adjoint.load(at) } else { V::zero() }),
+                                Some(rhs) => {
+                                    (rhs.state.load(at), if F::COUPLED { rhs.adjoint.load(at) } else { V::zero() })
+                                }
                                 None => (V::zero(), V::zero()),
                             };
                             if steered {

@@ -136,7 +136,13 @@ impl<U: Real, F: Form> Slab<'_, U, F> {
 
     /// Stores a residual, and adds it to the sums of squares with the rest of [`Norms`].
     #[inline(always)]
-    unsafe fn record<V: Lanes<Real = f64>>(&self, to: Raw<U>, at: usize, [residual, terms, load, data, solution]: [V; 5], squares: &mut [V; 6]) {
+    unsafe fn record<V: Lanes<Real = f64>>(
+        &self,
+        to: Raw<U>,
+        at: usize,
+        [residual, terms, load, data, solution]: [V; 5],
+        squares: &mut [V; 6],
+    ) {
         let scaled = spill(residual * V::splat(self.scale));
         for (lane, &value) in scaled.iter().enumerate().take(V::WIDTH) {
             // SAFETY: the caller's promise.
@@ -174,7 +180,8 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                             if !steered {
                                 let h = self.rhs::<V>(0, node, lane);
-                                let terms = rows.a.times_plus(rows.y.magnitude(), h.magnitude() + rows.drive.magnitude());
+                                let terms =
+                                    rows.a.times_plus(rows.y.magnitude(), h.magnitude() + rows.drive.magnitude());
                                 let values = [h + rows.drive - rows.a_y, terms, rows.drive, h, rows.y];
                                 self.record(self.residual.state, at, values, &mut squares[0]);
                             }
@@ -186,7 +193,12 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                                 let (term, size, response) = if steered {
                                     (load - rows.a_p, terms + rows.a_p.magnitude(), c_m)
                                 } else {
-                                    self.record(self.residual.adjoint, at, [load - rows.a_p, terms, load, data, rows.p], &mut squares[1]);
+                                    self.record(
+                                        self.residual.adjoint,
+                                        at,
+                                        [load - rows.a_p, terms, load, data, rows.p],
+                                        &mut squares[1],
+                                    );
                                     (rows.p, rows.p.magnitude(), c_m * system.e.load(lane) * rows.b / (rows.a * rows.a))
                                 };
                                 sums[0] = d.times_plus(term, sums[0]);

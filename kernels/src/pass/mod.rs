@@ -103,7 +103,9 @@ enum Stage<T> {
     /// Copies a Jacobi sweep's result back.
     Adopt,
     Prolong,
-    Restrict { from_zero: bool },
+    Restrict {
+        from_zero: bool,
+    },
     Apply,
 }
 
@@ -141,7 +143,11 @@ pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
     let stages = stages(&operator, steps);
     let Some(peers) = peers else { return views.run(&stages) };
 
-    let mut sums = Buffer::zeroed(if stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) { layout.nodes * SUMS } else { 0 });
+    let mut sums = Buffer::zeroed(if stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) {
+        layout.nodes * SUMS
+    } else {
+        0
+    });
     let mut pending = Vec::new();
     for (stage, reach) in stages {
         let Stage::Relax(colour, damping, _) = stage else {
@@ -186,14 +192,18 @@ fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step]) -> Vec<(Stage<T>,
         [0, 1].map(|parity| Colour::Checker((parity + origin.iter().sum::<usize>()) % 2)).into()
     } else {
         let counts = [0, 1, 2].map(|axis| if lattice.axes().contains(&axis) { 2 } else { 1 });
-        Lattice::positions(counts).map(|at| Colour::Parities([0, 1, 2].map(|axis| (at[axis] + origin[axis]) % 2))).collect()
+        Lattice::positions(counts)
+            .map(|at| Colour::Parities([0, 1, 2].map(|axis| (at[axis] + origin[axis]) % 2)))
+            .collect()
     };
     for (index, &step) in steps.iter().enumerate() {
         assert!(index + 1 == steps.len() || !matches!(step, Step::Restrict | Step::RestrictRhs | Step::Apply));
         match step {
             Step::Clear => stages.push((Stage::Clear, 1)),
             Step::Prolong => stages.push((Stage::Prolong, 1)),
-            Step::Restrict | Step::RestrictRhs => stages.push((Stage::Restrict { from_zero: step == Step::RestrictRhs }, 2)),
+            Step::Restrict | Step::RestrictRhs => {
+                stages.push((Stage::Restrict { from_zero: step == Step::RestrictRhs }, 2))
+            }
             Step::Apply => stages.push((Stage::Apply, 1)),
             Step::Relax(Order::Simultaneous, damping) => {
                 stages.extend([(Stage::Relax(Colour::All, T::of(damping), Sums::Local), 1), (Stage::Adopt, 1)]);

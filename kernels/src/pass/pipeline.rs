@@ -53,7 +53,9 @@ pub(crate) fn run<S>(
         if threads == 1 {
             sweep(&|_| 0..slabs);
         } else {
-            (0..threads).into_par_iter().for_each(|thread| sweep(&|lag| border(thread) + lag..border(thread + 1) - lag));
+            (0..threads)
+                .into_par_iter()
+                .for_each(|thread| sweep(&|lag| border(thread) + lag..border(thread + 1) - lag));
         }
         if threads > 1 && lags[lags.len() - 1] > 0 {
             (0..threads).into_par_iter().for_each(|thread| {

@@ -51,7 +51,9 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
                         }
                         lane += V::WIDTH;
                     }
-                    for (wanted, to, from) in [(moves, self.x.control, self.coarse.control), (COUPLED, self.x.mean, self.coarse.mean)] {
+                    for (wanted, to, from) in
+                        [(moves, self.x.control, self.coarse.control), (COUPLED, self.x.mean, self.coarse.mean)]
+                    {
                         for lane in 0..if wanted { to.width } else { 0 } {
                             let mut value = *to.ptr.add(node * to.width + lane);
                             for &(parent, weight) in parents {

@@ -136,7 +136,13 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
 
     /// Relaxes each sample with the control and the mean held.
     #[inline(always)]
-    unsafe fn hold_control<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, first: usize, sums: &mut [V; SUMS]) {
+    unsafe fn hold_control<V: Lanes<Real = T>>(
+        &self,
+        shared: &Shared<V>,
+        node: usize,
+        first: usize,
+        sums: &mut [V; SUMS],
+    ) {
         let system = &self.system;
         let (damping, one) = (V::splat(self.damping), V::splat(T::ONE));
         let (mut lane, end) = (first, first + system.group::<V, F>());
@@ -199,7 +205,8 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 adjoints = sums[4].times_plus(d_mean, adjoints);
                 response = response - sums[4] * mean_gate * sums[3];
             }
-            let rhs = if F::FULL { self.rhs.control.get(node, first) } else { V::splat(*self.rhs.control.ptr.add(node)) };
+            let rhs =
+                if F::FULL { self.rhs.control.get(node, first) } else { V::splat(*self.rhs.control.ptr.add(node)) };
             let du = gate.times_plus(adjoints, rhs - shared.u) / gate.times_plus(response, V::splat(T::ONE));
             if F::FULL {
                 self.to.control.set(node, first, shared.u + du);
@@ -232,7 +239,13 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
 
     /// Sums the adjoint rows of a steered node, and estimates how they respond to its control.
     #[inline(always)]
-    unsafe fn probe_steered<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, first: usize, sums: &mut [V; SUMS]) {
+    unsafe fn probe_steered<V: Lanes<Real = T>>(
+        &self,
+        shared: &Shared<V>,
+        node: usize,
+        first: usize,
+        sums: &mut [V; SUMS],
+    ) {
         let system = &self.system;
         // SAFETY: as for `node`; a free neighbour is interior, so its stencil can be read.
         unsafe {

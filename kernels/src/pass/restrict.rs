@@ -98,7 +98,8 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                         }
                         while lane < end {
                             let mut state = self.rhs.state.load::<V>(node * lanes + lane);
-                            let mut adjoint = if F::COUPLED { self.rhs.adjoint.load(node * lanes + lane) } else { V::zero() };
+                            let mut adjoint =
+                                if F::COUPLED { self.rhs.adjoint.load(node * lanes + lane) } else { V::zero() };
                             if !self.from_zero {
                                 let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                                 state = state + rows.drive - rows.a_y;
@@ -109,7 +110,9 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                                 let at = (parent + shift) * lanes + lane;
                                 self.coarse.state.store(at, weight.times_plus(state, self.coarse.state.load(at)));
                                 if F::COUPLED {
-                                    self.coarse.adjoint.store(at, weight.times_plus(adjoint, self.coarse.adjoint.load(at)));
+                                    self.coarse
+                                        .adjoint
+                                        .store(at, weight.times_plus(adjoint, self.coarse.adjoint.load(at)));
                                 }
                             }
                             lane += V::WIDTH;

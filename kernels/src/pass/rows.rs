@@ -191,11 +191,20 @@ impl<'a, T: Real> System<'a, T> {
     pub unsafe fn diagonals<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, lane: usize) -> (V, V) {
         let at = node * self.lanes + lane;
         // SAFETY: see the module's comment.
-        if self.per_sample { unsafe { (self.mass.leak.load(at), self.load.leak.load(at)) } } else { (shared.m, shared.b) }
+        if self.per_sample {
+            unsafe { (self.mass.leak.load(at), self.load.leak.load(at)) }
+        } else {
+            (shared.m, shared.b)
+        }
     }
 
     #[inline(always)]
-    pub unsafe fn shared<V: Lanes<Real = T>, F: Form>(&self, x: &Fields<Raw<T>>, node: usize, lane: usize) -> Shared<V> {
+    pub unsafe fn shared<V: Lanes<Real = T>, F: Form>(
+        &self,
+        x: &Fields<Raw<T>>,
+        node: usize,
+        lane: usize,
+    ) -> Shared<V> {
         let zero = V::zero();
         let mut shared = Shared { u: zero, mean: zero, m: zero, b: zero, b_u: zero, m_mean: zero };
         // SAFETY: see the module's comment. Per-sample blocks have at least one value a node.
@@ -241,7 +250,8 @@ impl<'a, T: Real> System<'a, T> {
                 let later = self.stiffness.edges.load::<V>(edges + arm * lanes);
                 let earlier = self.stiffness.edges.load::<V>(edges + arm * lanes - distance * arms);
                 a = a + (later + earlier);
-                a_y = a_y + later.times_plus(y - x.state.load(at + distance), earlier * (y - x.state.load(at - distance)));
+                a_y = a_y
+                    + later.times_plus(y - x.state.load(at + distance), earlier * (y - x.state.load(at - distance)));
                 if F::COUPLED {
                     let (next, previous) = (x.adjoint.load(at + distance), x.adjoint.load(at - distance));
                     a_p = a_p + later.times_plus(p - next, earlier * (p - previous));
@@ -288,7 +298,8 @@ impl<'a, T: Real> System<'a, T> {
                     let p = if F::COUPLED { x.adjoint.load(at) } else { V::zero() };
                     let (mut a_y, mut a_p) = (leak * y, leak * p);
                     for (arm, &distance) in stencil.distances.iter().enumerate().take(stencil.arms) {
-                        for (owner, other) in [(node, at + distance * lanes), (node - distance, at - distance * lanes)] {
+                        for (owner, other) in [(node, at + distance * lanes), (node - distance, at - distance * lanes)]
+                        {
                             let edge = V::splat(*edges.add((owner * stencil.arms + arm) * width));
                             a_y = edge.times_plus(y - x.state.load(other), a_y);
                             if F::COUPLED {

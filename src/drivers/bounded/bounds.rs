@@ -39,9 +39,18 @@ impl Bounds {
         let (support, mut bounds) = (operators.support(), Self::scaled(Vec::new(), Vec::new(), 0.0));
         for (index, node) in mesh.lattice.box_nodes().enumerate().filter(|(_, node)| support[*node] != 0.0) {
             let (low, high) = (lower[index], upper[index]);
-            for (field, value, wrong) in [(&control.lower, low, f64::INFINITY), (&control.upper, high, f64::NEG_INFINITY)] {
+            for (field, value, wrong) in
+                [(&control.lower, low, f64::INFINITY), (&control.upper, high, f64::NEG_INFINITY)]
+            {
                 if let Some(field) = field.as_ref().filter(|_| value.is_nan() || value == wrong) {
-                    return Err(problem.bad_value(field, Place::Nodes, 0, index, value, "a number that some control meets"));
+                    return Err(problem.bad_value(
+                        field,
+                        Place::Nodes,
+                        0,
+                        index,
+                        value,
+                        "a number that some control meets",
+                    ));
                 }
             }
             if low > high {
@@ -65,7 +74,8 @@ impl Bounds {
     }
 
     pub fn scale(&mut self, units: &Units) {
-        self.limits = self.given.iter().map(|pair| pair.map(|bound| bound / units.state / units.control_per_state())).collect();
+        self.limits =
+            self.given.iter().map(|pair| pair.map(|bound| bound / units.state / units.control_per_state())).collect();
         self.l1 = units.l1(self.given_l1);
     }
 
@@ -101,7 +111,10 @@ impl Bounds {
 
     /// Moves a scaled control to the nearest feasible one.
     pub fn clip(&self, control: &mut [f64]) {
-        self.nodes.iter().zip(&self.limits).for_each(|(&node, [low, high])| control[node] = control[node].clamp(*low, *high));
+        self.nodes
+            .iter()
+            .zip(&self.limits)
+            .for_each(|(&node, [low, high])| control[node] = control[node].clamp(*low, *high));
     }
 
     /// The weighted 1-norm of a scaled control.
@@ -114,9 +127,18 @@ impl Bounds {
     pub fn finish(&self, scaled: &[f64], control: &mut [f64]) -> ActiveSet {
         let mut counts = [0.0; 3];
         for ((&node, limits), &[low, high]) in self.nodes.iter().zip(&self.limits).zip(&self.given) {
-            let value = if scaled[node] <= limits[0] { low } else if scaled[node] >= limits[1] { high } else { control[node].clamp(low, high) };
+            let value = if scaled[node] <= limits[0] {
+                low
+            } else if scaled[node] >= limits[1] {
+                high
+            } else {
+                control[node].clamp(low, high)
+            };
             control[node] = value;
-            counts.iter_mut().zip([low, high, 0.0]).for_each(|(count, mark)| *count += f64::from(u8::from(value == mark)));
+            counts
+                .iter_mut()
+                .zip([low, high, 0.0])
+                .for_each(|(count, mark)| *count += f64::from(u8::from(value == mark)));
         }
         let [lower, upper, zero] = counts.map(|count| count / self.nodes.len() as f64);
         ActiveSet { lower, upper, zero }

@@ -18,8 +18,14 @@ const FEWEST_CONTROLS: usize = 30;
 pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<Option<Origin>> {
     let (engine, data) = (&*fine.problem.engine, fine.problem.data);
     let (operators, grids, system) = (engine.operators(), engine.grids(), engine.system(true));
-    let suits = engine.tuning().interpolation == Interpolation::Shared && operators.fluctuation.is_none() && !operators.lattice.is_steered();
-    if !suits || grids.halved.is_empty() || fine.bounds.nodes.len() < 4 * FEWEST_CONTROLS || system.peers.any(data.is_lifted()) {
+    let suits = engine.tuning().interpolation == Interpolation::Shared
+        && operators.fluctuation.is_none()
+        && !operators.lattice.is_steered();
+    if !suits
+        || grids.halved.is_empty()
+        || fine.bounds.nodes.len() < 4 * FEWEST_CONTROLS
+        || system.peers.any(data.is_lifted())
+    {
         return Ok(None);
     }
     let lattices = [&*grids.lattices[0], &*grids.lattices[1]];
@@ -56,13 +62,19 @@ pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<O
         load,
         ..operators.without_samples()
     };
-    let controlled: Vec<_> = coarse.support().iter().enumerate().filter(|(_, gate)| **gate != 0.0).map(|(node, _)| node).collect();
+    let controlled: Vec<_> =
+        coarse.support().iter().enumerate().filter(|(_, gate)| **gate != 0.0).map(|(node, _)| node).collect();
     let [lower, upper] = [0, 1].map(|side| {
         let mut weighted = vec![0.0; lattices[0].nodes()];
-        fine.bounds.nodes.iter().zip(&fine.bounds.limits).for_each(|(&node, limits)| weighted[node] = operators.load.leak[node] * limits[side]);
+        fine.bounds
+            .nodes
+            .iter()
+            .zip(&fine.bounds.limits)
+            .for_each(|(&node, limits)| weighted[node] = operators.load.leak[node] * limits[side]);
         restrict(&weighted)
     });
-    let limits = controlled.iter().map(|&node| [lower[node], upper[node]].map(|sum| sum / coarse.load.leak[node])).collect();
+    let limits =
+        controlled.iter().map(|&node| [lower[node], upper[node]].map(|sum| sum / coarse.load.leak[node])).collect();
     let bounds = Bounds::scaled(controlled, limits, fine.bounds.l1);
     let data = Data::of_loads(restrict(&data.tracking), restrict(&data.forcing));
 
@@ -75,7 +87,8 @@ pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<O
     if !outcome.residual.is_finite() {
         return Ok(None);
     }
-    let (found, mut point) = (newton.point(), Point { control: vec![0.0; lattices[0].nodes()], pull: vec![0.0; lattices[0].nodes()] });
+    let (found, mut point) =
+        (newton.point(), Point { control: vec![0.0; lattices[0].nodes()], pull: vec![0.0; lattices[0].nodes()] });
     for &(child, parent, weight) in &entries {
         point.pull[child] += weight * found.pull[parent];
     }

@@ -69,20 +69,39 @@ impl Newton<'_, '_> {
         }
         let mut control = vec![0.0; self.problem.control().len()];
         self.bounds.clip(&mut control);
-        let goal = Goal { loose: if self.settings.inexact { 1e-3 } else { 0.0 }, reduction: 1.0, ..Goal::exact(self.settings.tolerance) };
+        let goal = Goal {
+            loose: if self.settings.inexact { 1e-3 } else { 0.0 },
+            reduction: 1.0,
+            ..Goal::exact(self.settings.tolerance)
+        };
         self.problem.follow(control, goal, monitor)?;
         let (point, operators) = (self.point(), self.problem.engine.operators());
         // At about this cost the control begins to act, and below it Newton's method slows down.
         let power = if operators.lattice.is_steered() { -1 } else { 1 };
-        let reach: f64 = self.bounds.nodes.iter().map(|&node| operators.load.leak[node].powi(power) * point.pull[node].powi(2)).sum();
+        let reach: f64 = self
+            .bounds
+            .nodes
+            .iter()
+            .map(|&node| operators.load.leak[node].powi(power) * point.pull[node].powi(2))
+            .sum();
         let lanes = self.problem.engine.system(true).peers.total(self.problem.weights().control.iter().sum());
         let onset = knob("ONSET", 0.03) * reach * lanes / self.problem.engine.adjoint_load();
-        Ok(Origin { point, exact: true, cost: if self.settings.continuation && onset.is_finite() { onset.max(cost) } else { cost } })
+        Ok(Origin {
+            point,
+            exact: true,
+            cost: if self.settings.continuation && onset.is_finite() { onset.max(cost) } else { cost },
+        })
     }
 
     /// Newton steps from `origin` down to the cost `last`, until the residual meets the tolerance or the count of
     /// solves its limit.
-    pub(super) fn iterate(&mut self, origin: Origin, last: f64, (tolerance, limit): (f64, usize), monitor: &mut Monitor) -> Result<Outcome> {
+    pub(super) fn iterate(
+        &mut self,
+        origin: Origin,
+        last: f64,
+        (tolerance, limit): (f64, usize),
+        monitor: &mut Monitor,
+    ) -> Result<Outcome> {
         let Origin { point: mut base, mut exact, cost } = origin;
         self.problem.set_cost(cost);
         let mut pieces = self.pieces(&base);
@@ -111,7 +130,13 @@ impl Newton<'_, '_> {
             let residual = self.problem.reassess();
             let pairs = [&base, &trial].map(|point| self.pair(point));
             let searched = match exact && found != pieces {
-                true => step_length(self.settings.line_search, self.bounds, self.problem.cost, &self.areas(), [&pairs[0], &pairs[1]]),
+                true => step_length(
+                    self.settings.line_search,
+                    self.bounds,
+                    self.problem.cost,
+                    &self.areas(),
+                    [&pairs[0], &pairs[1]],
+                ),
                 false => 1.0,
             };
             // Only the errors of inexact solves can spoil the direction.
@@ -128,13 +153,20 @@ impl Newton<'_, '_> {
             if knob("TRACE", 0.0) > 0.0 {
                 let changed = found.iter().zip(&pieces).filter(|(a, b)| a != b).count();
                 let free = found.iter().filter(|a| matches!(a, Piece::Free(_))).count();
-                eprintln!("n {} cost {:.1e} its {iterations} lin {:.1e} res {residual:.1e} len {searched:.3} changed {changed} free {free}", pieces.len(), self.problem.cost / last, outcome.residual);
+                eprintln!(
+                    "n {} cost {:.1e} its {iterations} lin {:.1e} res {residual:.1e} len {searched:.3} changed {changed} free {free}",
+                    pieces.len(),
+                    self.problem.cost / last,
+                    outcome.residual
+                );
             }
             (total.iterations, total.residual) = (total.iterations + iterations, residual);
             (best, idle) = if residual < 0.9 * best || residual > 1e-6 { (residual, 0) } else { (best, idle + 1) };
             let ended = match outcome.status {
                 Status::Cancelled | Status::Breakdown => Some(outcome.status),
-                status if is_last && (residual <= tolerance || found == pieces && status != Status::Solved) => Some(status),
+                status if is_last && (residual <= tolerance || found == pieces && status != Status::Solved) => {
+                    Some(status)
+                }
                 _ if monitor.poll() => Some(Status::Cancelled),
                 _ => (idle >= 8).then_some(Status::Stagnated),
             };
@@ -144,7 +176,9 @@ impl Newton<'_, '_> {
             }
 
             for (from, to) in [(&mut base.control, &trial.control), (&mut base.pull, &trial.pull)] {
-                from.iter_mut().zip(to).for_each(|(from, to)| *from = if length == 1.0 { *to } else { *from + length * (to - *from) });
+                from.iter_mut()
+                    .zip(to)
+                    .for_each(|(from, to)| *from = if length == 1.0 { *to } else { *from + length * (to - *from) });
             }
             (pieces, exact) = (self.pieces(&base), true);
             if !is_last && (length > knob("LEN", 0.5) || residual <= knob("RES", 1e-2)) {
@@ -170,7 +204,8 @@ impl Newton<'_, '_> {
     /// Puts the control exactly where its pieces say. In a solved problem that moves it by less than the tolerance.
     fn settle(&mut self, outcome: Outcome) -> Outcome {
         let (pieces, nodes) = (self.pieces(&self.point()), self.problem.control().len());
-        let ((gate, values), control) = (self.bounds.rows(&pieces, self.problem.cost, nodes), self.problem.x.fields_mut().control);
+        let ((gate, values), control) =
+            (self.bounds.rows(&pieces, self.problem.cost, nodes), self.problem.x.fields_mut().control);
         for &node in self.bounds.nodes.iter().filter(|_| outcome.status == Status::Solved) {
             if gate[node] == 0.0 {
                 control[node] = values[node];

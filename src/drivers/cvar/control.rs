@@ -5,11 +5,11 @@ use collective_mg_kernels::Vector;
 use super::tail::Tail;
 use super::{Risk, Weighing};
 use crate::discrete::lanes::{Difference, dot, for_each_node, products};
+use crate::drivers::Model;
 use crate::drivers::bounded::knob;
 use crate::drivers::forward::{self, Forward};
 use crate::drivers::run::{label, minimise};
 use crate::drivers::statistics::{moments, rising_root};
-use crate::drivers::Model;
 use crate::linear::{Goal, Outcome};
 use crate::monitor::Monitor;
 use crate::{CvarMethod, NewtonStep, Result, Status};
@@ -54,15 +54,36 @@ pub(super) enum Step {
 
 impl<'a> Cvar<'a> {
     /// Starts from the control in `x`, whose states have the residual `accuracy`.
-    pub fn new(model: &'a mut Model, x: &'a mut Vector<f64>, work: &'a mut Workspace, level: f64, accuracy: f64) -> Self {
+    pub fn new(
+        model: &'a mut Model,
+        x: &'a mut Vector<f64>,
+        work: &'a mut Workspace,
+        level: f64,
+        accuracy: f64,
+    ) -> Self {
         work.tail.forget();
-        let mut driver = Self { model, x, work, level, smoothing: 1.0, held: None, costs: Vec::new(), accuracy, size: 1.0, residual: 1.0 };
+        let mut driver = Self {
+            model,
+            x,
+            work,
+            level,
+            smoothing: 1.0,
+            held: None,
+            costs: Vec::new(),
+            accuracy,
+            size: 1.0,
+            residual: 1.0,
+        };
         driver.update_costs();
         driver
     }
 
     fn update_costs(&mut self) {
-        self.costs = self.model.by_sample(forward::costs(self.model.engine.operators(), &self.model.data, self.x.fields().state));
+        self.costs = self.model.by_sample(forward::costs(
+            self.model.engine.operators(),
+            &self.model.data,
+            self.x.fields().state,
+        ));
     }
 
     /// The scale on which the costs differ.
@@ -112,15 +133,23 @@ impl<'a> Cvar<'a> {
     }
 
     /// Solves the quadratic model about the current control, with the threshold moved by `shift`.
-    pub(super) fn solve_model(&mut self, weighing: &Weighing, shift: f64, goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
+    pub(super) fn solve_model(
+        &mut self,
+        weighing: &Weighing,
+        shift: f64,
+        goal: Goal,
+        monitor: &mut Monitor,
+    ) -> Result<Outcome> {
         let (model, tail) = (&*self.model, &mut self.work.tail);
         let rough = Goal { loose: goal.loose.min(1e-3), reduction: 1.0, ..goal };
         tail.linearise(model, self.x, (weighing, self.held.is_none()), rough, monitor)?;
         let moved: Vec<f64> = tail.sensitivity[0].iter().map(|value| shift * value).collect();
-        let mut problem = tail.model(model.cost(), self.x.fields().control, weighing.curvatures.iter().any(|&value| value > 0.0));
+        let mut problem =
+            tail.model(model.cost(), self.x.fields().control, weighing.curvatures.iter().any(|&value| value > 0.0));
         problem.add_shift(&moved);
         let samples = weighing.slopes.iter().filter(|&&slope| slope > 0.0).count();
-        let label = NewtonStep { smoothing: Some(model.units.objective(self.smoothing)), samples, ..label(&model.problem) };
+        let label =
+            NewtonStep { smoothing: Some(model.units.objective(self.smoothing)), samples, ..label(&model.problem) };
         minimise(&mut problem, (model.bounds.as_ref(), &model.settings), label, goal, monitor)
     }
 
@@ -132,9 +161,16 @@ impl<'a> Cvar<'a> {
         }
         let weighing = self.risk().weigh(&self.costs);
         // The next step will be about the square of the last, and is wanted to a few digits.
-        let loose = if !inexact { 0.0 } else if may_end { knob("CETA", 1e-2) * self.size.min(0.3).powi(2) } else { knob("CETA", 1e-2) * 0.1 };
+        let loose = if !inexact {
+            0.0
+        } else if may_end {
+            knob("CETA", 1e-2) * self.size.min(0.3).powi(2)
+        } else {
+            knob("CETA", 1e-2) * 0.1
+        };
         let first_step = monitor.steps.len();
-        let outcome = self.solve_model(&weighing, 0.0, Goal { tolerance, loose, reduction: knob("CETA", 1e-2) }, monitor)?;
+        let outcome =
+            self.solve_model(&weighing, 0.0, Goal { tolerance, loose, reduction: knob("CETA", 1e-2) }, monitor)?;
         self.residual = outcome.initial.max(self.accuracy);
         if matches!(outcome.status, Status::Cancelled | Status::Breakdown) {
             return Ok(Step::Ended(outcome.status));
@@ -152,8 +188,10 @@ impl<'a> Cvar<'a> {
         tail.spread(states, x.adjoint);
         // The weights magnify the errors of the costs by the costs over the smoothing.
         let sharpness = (self.smoothing / weighing.value.abs()).min(1.0);
-        let loose = if inexact { (knob("FETA", 1e-2) * self.size * self.size.min(0.3)).min(1e-2 * sharpness) } else { 0.0 };
-        let goal = Goal { tolerance: tolerance * if self.size < 1e3 * tolerance { 0.1 } else { 1.0 }, loose, reduction: 1.0 };
+        let loose =
+            if inexact { (knob("FETA", 1e-2) * self.size * self.size.min(0.3)).min(1e-2 * sharpness) } else { 0.0 };
+        let goal =
+            Goal { tolerance: tolerance * if self.size < 1e3 * tolerance { 0.1 } else { 1.0 }, loose, reduction: 1.0 };
         let forward = trial.states((&mut self.model.engine, &self.model.data), &control, (goal, false), monitor)?;
         if matches!(forward.status, Status::Cancelled | Status::Breakdown) {
             return Ok(Step::Ended(forward.status));
@@ -162,7 +200,9 @@ impl<'a> Cvar<'a> {
         let length = self.search(&weighing, &change);
         let (x, states) = (self.x.fields_mut(), self.work.trial.x.values());
         let lanes = states.len() / control.len();
-        let blend = |to: &mut [f64], from: &[f64]| to.iter_mut().zip(from).for_each(|(to, from)| *to = from + (1.0 - length) * (*to - from));
+        let blend = |to: &mut [f64], from: &[f64]| {
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = from + (1.0 - length) * (*to - from))
+        };
         for_each_node(x.state, lanes, |node, old| blend(old, &states[node * lanes..]));
         blend(x.control, &control);
         self.accuracy = (1.0 - length).abs() * self.accuracy + length * forward.residual;
@@ -171,7 +211,18 @@ impl<'a> Cvar<'a> {
             step.step_length = length;
         }
         if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("eps {:.1e} tail {} edge {} its {} init {:.1e} lin {:.1e} fwd {} {:.1e} size {:.1e} len {length:.3}", self.smoothing / weighing.value, weighing.slopes.iter().filter(|&&s| s > 0.0).count(), weighing.curvatures.iter().filter(|&&s| s > 0.0).count(), outcome.iterations, outcome.initial, outcome.residual, forward.iterations, forward.residual, self.size);
+            eprintln!(
+                "eps {:.1e} tail {} edge {} its {} init {:.1e} lin {:.1e} fwd {} {:.1e} size {:.1e} len {length:.3}",
+                self.smoothing / weighing.value,
+                weighing.slopes.iter().filter(|&&s| s > 0.0).count(),
+                weighing.curvatures.iter().filter(|&&s| s > 0.0).count(),
+                outcome.iterations,
+                outcome.initial,
+                outcome.residual,
+                forward.iterations,
+                forward.residual,
+                self.size
+            );
         }
         // A narrow smoothing magnifies rounding in the control's rows, but not in the step that they lead to.
         let left = outcome.residual.max(self.accuracy).max(self.size);
@@ -183,8 +234,12 @@ impl<'a> Cvar<'a> {
     fn search(&self, at: &Weighing, change: &[f64]) -> f64 {
         let (model, x, risk) = (&*self.model, self.x.fields(), self.risk());
         let operators = model.engine.operators();
-        let (miss, step) = (Difference { plus: x.state, minus: &model.data.target }, Difference { plus: self.work.trial.x.values(), minus: x.state });
-        let [linear, quadratic] = [miss, step].map(|other| model.by_sample(products(&operators.mass, &operators.lattice, other, step)));
+        let (miss, step) = (
+            Difference { plus: x.state, minus: &model.data.target },
+            Difference { plus: self.work.trial.x.values(), minus: x.state },
+        );
+        let [linear, quadratic] =
+            [miss, step].map(|other| model.by_sample(products(&operators.mass, &operators.lattice, other, step)));
         let mut load = vec![0.0; change.len()];
         operators.load.multiply(&operators.lattice, change, &mut load);
         let own = model.cost() * dot(&load, change);
@@ -192,15 +247,25 @@ impl<'a> Cvar<'a> {
         // Near the solution the slope drowns in the states' errors. The model knows it: it is minus the curvature.
         let curvature = own + dot(&at.slopes, &quadratic) + risk.bend(at, &linear);
         let penalty = |control: &[f64]| model.bounds.as_ref().map_or(0.0, |bounds| bounds.penalty(control, operators));
-        let measured = dot(&at.slopes, &linear) + model.cost() * dot(&load, x.control) + penalty(self.work.tail.x.fields().control) - penalty(x.control);
-        let first = (-curvature).min(measured + 20.0 * (self.accuracy + 1e-2 * self.size * self.size + 1e-14) * dot(&at.slopes, &self.costs));
+        let measured = dot(&at.slopes, &linear)
+            + model.cost() * dot(&load, x.control)
+            + penalty(self.work.tail.x.fields().control)
+            - penalty(x.control);
+        let first = (-curvature).min(
+            measured + 20.0 * (self.accuracy + 1e-2 * self.size * self.size + 1e-14) * dot(&at.slopes, &self.costs),
+        );
         let slope = |length: f64| {
             let costs = self.costs.iter().zip(&linear).zip(&quadratic);
-            let moved = risk.weigh(&costs.map(|((cost, a), b)| cost + length * (a + 0.5 * length * b)).collect::<Vec<_>>());
+            let moved =
+                risk.weigh(&costs.map(|((cost, a), b)| cost + length * (a + 0.5 * length * b)).collect::<Vec<_>>());
             let shifted: Vec<f64> = moved.slopes.iter().zip(&at.slopes).map(|(new, old)| new - old).collect();
             first + dot(&shifted, &linear) + length * (own + dot(&moved.slopes, &quadratic))
         };
-        if self.size < 1e-8 || first >= 0.0 { 1.0 } else { rising_root(slope, [(0.0, first), (1.0, slope(1.0))], -0.1 * first) }
+        if self.size < 1e-8 || first >= 0.0 {
+            1.0
+        } else {
+            rising_root(slope, [(0.0, first), (1.0, slope(1.0))], -0.1 * first)
+        }
     }
 
     /// Solves for the adjoints of all samples.

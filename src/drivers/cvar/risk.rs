@@ -30,8 +30,12 @@ impl Risk<'_> {
 
     fn best_threshold(&self, costs: &[f64]) -> f64 {
         let pairs = || costs.iter().zip(self.weights).filter(|(_, weight)| **weight > 0.0);
-        let slope = |threshold: f64| 1.0 - pairs().map(|(cost, weight)| weight * self.plus(cost - threshold)[1]).sum::<f64>() / (1.0 - self.level);
-        let (least, most) = pairs().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), (&cost, _)| (least.min(cost), most.max(cost)));
+        let slope = |threshold: f64| {
+            1.0 - pairs().map(|(cost, weight)| weight * self.plus(cost - threshold)[1]).sum::<f64>()
+                / (1.0 - self.level)
+        };
+        let (least, most) = pairs()
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), (&cost, _)| (least.min(cost), most.max(cost)));
         let ends = [(least - self.smoothing).next_down(), (most + self.smoothing).next_up()];
         rising_root(slope, ends.map(|end| (end, slope(end))), 4.0 * f64::EPSILON)
     }
@@ -58,7 +62,11 @@ impl Risk<'_> {
     pub fn bend(&self, at: &Weighing, changes: &[f64]) -> f64 {
         let pairs = || at.curvatures.iter().zip(changes);
         let total: f64 = at.curvatures.iter().sum();
-        let centre = if self.held.is_none() && total > 0.0 { pairs().map(|(curvature, change)| curvature * change).sum::<f64>() / total } else { 0.0 };
+        let centre = if self.held.is_none() && total > 0.0 {
+            pairs().map(|(curvature, change)| curvature * change).sum::<f64>() / total
+        } else {
+            0.0
+        };
         pairs().map(|(curvature, change)| curvature * (change - centre).powi(2)).sum()
     }
 }

@@ -41,12 +41,20 @@ impl Tail {
 
     /// Takes the samples that have weight from the iterate `all`, brings their adjoints up to date, and finds the
     /// low-rank term. With `centred`, the threshold follows the control.
-    pub fn linearise(&mut self, model: &Model, all: &Vector<f64>, (weighing, centred): (&Weighing, bool), goal: Goal, monitor: &mut Monitor) -> Result<()> {
+    pub fn linearise(
+        &mut self,
+        model: &Model,
+        all: &Vector<f64>,
+        (weighing, centred): (&Weighing, bool),
+        goal: Goal,
+        monitor: &mut Monitor,
+    ) -> Result<()> {
         let (source, all) = (model.engine.operators(), all.fields());
         let (slopes, curvatures) = (model.by_lane(&weighing.slopes), model.by_lane(&weighing.curvatures));
         let lanes: Vec<usize> = (0..slopes.len()).filter(|&lane| slopes[lane] > 0.0).collect();
         // A few samples without weight cost less than a new hierarchy.
-        let serves = 4 * self.lanes.len() <= 5 * lanes.len() && lanes.iter().all(|lane| self.lanes.binary_search(lane).is_ok());
+        let serves =
+            4 * self.lanes.len() <= 5 * lanes.len() && lanes.iter().all(|lane| self.lanes.binary_search(lane).is_ok());
         if model.peers.any(!serves) {
             self.engine.operators_mut().pick_lanes(source, &lanes);
             self.lanes = lanes;
@@ -90,7 +98,8 @@ impl Tail {
             noise.iter_mut().zip(column).for_each(|(noise, value)| *noise += size * value.abs());
         }
         model.peers.sum(&mut noise);
-        self.sensitivity = [sum.iter().map(|value| -value).collect(), probe(&sum).iter().map(|value| -value * model.cost()).collect()];
+        self.sensitivity =
+            [sum.iter().map(|value| -value).collect(), probe(&sum).iter().map(|value| -value * model.cost()).collect()];
         self.low_rank = LowRank { weights, columns, probes, noise };
         Ok(())
     }
@@ -98,7 +107,8 @@ impl Tail {
     /// The quadratic model about the control `centre`.
     pub fn model(&mut self, cost: f64, centre: &[f64], bends: bool) -> Quadratic<'_> {
         let live = self.engine.operators().live.clone();
-        let weights = LaneWeights { mass: live.clone(), adjoint: self.shares.clone(), control: live, ..Default::default() };
+        let weights =
+            LaneWeights { mass: live.clone(), adjoint: self.shares.clone(), control: live, ..Default::default() };
         let mut problem = Quadratic::new((&mut self.engine, &self.data), &mut self.x, weights, cost, false);
         if bends {
             problem.add_low_rank(std::mem::take(&mut self.low_rank), centre);

@@ -16,7 +16,8 @@ impl Cvar<'_> {
     }
 
     fn search_threshold(&mut self, slack: f64, monitor: &mut Monitor) -> Result<Step> {
-        let (mut threshold, mut bracket) = (self.risk().weigh(&self.costs).threshold, [f64::NEG_INFINITY, f64::INFINITY]);
+        let (mut threshold, mut bracket) =
+            (self.risk().weigh(&self.costs).threshold, [f64::NEG_INFINITY, f64::INFINITY]);
         for _ in 0..self.model.settings.max_newton_steps {
             self.held = Some(threshold);
             let (weighing, defect) = loop {
@@ -26,7 +27,11 @@ impl Cvar<'_> {
                 match step {
                     Step::Ended(Status::Solved) => break (weighing, defect),
                     Step::Ended(_) => return Ok(step),
-                    Step::Moved { length } if length > 0.9 && self.last_size() < 1e-2 * defect.abs().clamp(slack, 1.0) => break (weighing, defect),
+                    Step::Moved { length }
+                        if length > 0.9 && self.last_size() < 1e-2 * defect.abs().clamp(slack, 1.0) =>
+                    {
+                        break (weighing, defect);
+                    }
                     Step::Moved { .. } => {}
                 }
             };
@@ -41,14 +46,16 @@ impl Cvar<'_> {
                 let goal = Goal { loose: 1e-4, reduction: 1e-3, ..Goal::exact(self.model.settings.tolerance) };
                 self.solve_model(&weighing, probe, goal, monitor)?;
                 let (tail, control) = (&self.work.tail, self.x.fields().control);
-                let change: Vec<f64> = tail.x.fields().control.iter().zip(control).map(|(new, old)| new - old).collect();
+                let change: Vec<f64> =
+                    tail.x.fields().control.iter().zip(control).map(|(new, old)| new - old).collect();
                 threshold - defect / (bend - dot(&tail.sensitivity[1], &change) / probe).clamp(1e-6 * bend, bend)
             } else {
                 self.held = None;
                 self.risk().weigh(&self.costs).threshold
             };
             // The defect rises with the threshold, so a bracket can take the place of a line search.
-            let next = next.clamp(threshold - self.spread() - self.smoothing, threshold + self.spread() + self.smoothing);
+            let next =
+                next.clamp(threshold - self.spread() - self.smoothing, threshold + self.spread() + self.smoothing);
             threshold = if next > bracket[0] && next < bracket[1] { next } else { 0.5 * (bracket[0] + bracket[1]) };
             if !threshold.is_finite() {
                 break;
