@@ -4,6 +4,9 @@
 #![warn(missing_docs)]
 
 mod api;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod discrete;
 mod drivers;
 mod error;
@@ -15,6 +18,8 @@ mod memory;
 mod monitor;
 mod multigrid;
 mod peers;
+#[cfg(feature = "cli")]
+mod plot;
 mod problem;
 
 pub use api::*;

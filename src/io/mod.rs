@@ -2,6 +2,8 @@
 
 mod arrays;
 mod problem_file;
+#[cfg(feature = "cli")]
+pub(crate) mod results;
 pub(crate) mod text;
 
 pub use arrays::{ArraySource, Order, read_array, write_npy};

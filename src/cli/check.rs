@@ -1,0 +1,30 @@
+//! `cmg check`.
+
+use super::Exit;
+use super::args::Common;
+use super::console::Console;
+use super::job::{runtime, to_json};
+use super::summary::{bytes, count, grid, size, table};
+use crate::io::ProblemFile;
+use crate::plot::number;
+use crate::{Result, plan};
+
+pub(super) fn run(options: &Common, console: Console) -> Result<Exit> {
+    let ProblemFile { problem, settings, .. } = ProblemFile::read(&options.problem, &options.overrides)?;
+    let plan = plan(&problem, &settings, &runtime(options)?)?;
+    if options.json {
+        console.answer(to_json(&plan))?;
+    } else if !console.is_silent() {
+        let [least, greatest] = plan.coefficient_range.map(|coefficient| number(coefficient, 4));
+        let levels: Vec<String> = plan.levels.iter().map(|level| grid(&level.cells)).collect();
+        let facts = [
+            ("problem", size(&problem)),
+            ("unknowns", count(plan.unknowns)),
+            ("levels", format!("{} ({})", levels.len(), levels.join(", "))),
+            ("coefficient", format!("{least} to {greatest}")),
+            ("predicted memory", bytes(plan.predicted_memory_bytes)),
+        ];
+        console.answer(format_args!("the problem is valid\n{}", table(&facts)))?;
+    }
+    Ok(Exit::Success)
+}

@@ -1,0 +1,27 @@
+//! Ctrl-C. The process ends from the handler's own thread, so it need not wait for the solver to reach a callback.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{process, thread};
+
+use super::Exit;
+use crate::io::results::abandon;
+
+/// How long a slow disk or a blocked pipe may delay the exit. The next run finishes any cleaning that is cut short.
+const GRACE: Duration = Duration::from_millis(800);
+
+pub(super) fn install() {
+    // This fails only if the handler is there already; without it, Ctrl-C still kills the process, which is safe.
+    let _ = ctrlc::set_handler(|| {
+        let (done, wait) = mpsc::channel::<()>();
+        let _ = thread::Builder::new().spawn(move || {
+            abandon();
+            let fresh_line = if io::stderr().is_terminal() { "\n" } else { "" };
+            let _ = writeln!(io::stderr(), "{fresh_line}interrupted");
+            drop(done);
+        });
+        let _ = wait.recv_timeout(GRACE);
+        process::exit(Exit::Interrupted as i32);
+    });
+}

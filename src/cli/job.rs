@@ -1,0 +1,166 @@
+//! What `solve` and `evaluate` do before and after their own work.
+
+use std::path::Path;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::Exit;
+use super::args::Common;
+use super::console::Console;
+use super::output::{CONTROL, Contents};
+use super::progress::{Goal, Monitor};
+use super::summary::{self, Summarise};
+use crate::io::results::{Command, FORMAT, Manifest, REPORT, ResultFolder};
+use crate::io::{ArraySource, read_array};
+use crate::{Error, Problem, Result, Runtime, Settings, Status, peak_memory_bytes};
+
+pub(super) fn runtime(options: &Common) -> Result<Runtime> {
+    options.threads.map_or(Ok(Runtime::new()), |threads| Runtime::new().threads(threads))
+}
+
+pub(super) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("reports hold only numbers, text and lists")
+}
+
+/// Where a result folder keeps its control, if this version can read the folder.
+pub(super) fn control_in(folder: &Path) -> Result<ArraySource> {
+    let path = folder.join(CONTROL);
+    Manifest::read(folder)?;
+    if !path.exists() {
+        return Err(Error::invalid(folder.display().to_string(), format!("is not a result folder with a {CONTROL}")));
+    }
+    Ok(ArraySource::new(path))
+}
+
+pub(super) fn read_control(source: &ArraySource, problem: &Problem) -> Result<Vec<f64>> {
+    read_array(source, &problem.node_shape(), false)?.to_vec()
+}
+
+/// The library's report with what only the command knows.
+#[derive(Serialize)]
+struct Printed<'a, R> {
+    #[serde(flatten)]
+    report: &'a R,
+    peak_memory_bytes: Option<u64>,
+    threads: usize,
+    command: Command,
+    version: &'static str,
+    files: &'a [String],
+}
+
+#[derive(Serialize)]
+struct Saved<'a, R> {
+    format: u64,
+    #[serde(flatten)]
+    printed: &'a Printed<'a, R>,
+    settings: &'a Settings,
+}
+
+pub(super) struct Job<'a> {
+    command: Command,
+    options: &'a Common,
+    console: Console,
+    out: Option<&'a Path>,
+    folder: Option<ResultFolder>,
+    started: Instant,
+}
+
+impl<'a> Job<'a> {
+    /// Starts the clock, after making sure that `files` can be written to `out`.
+    pub fn start(
+        command: Command,
+        options: &'a Common,
+        out: Option<&'a Path>,
+        files: &[&str],
+        console: Console,
+    ) -> Result<Self> {
+        let folder = out.filter(|_| console.leads()).map(|out| ResultFolder::prepare(out, command, files));
+        Ok(Self { command, options, console, out, folder: folder.transpose()?, started: Instant::now() })
+    }
+
+    /// Makes sure that these files can be written as well.
+    pub fn will_write(&self, files: &[&str]) -> Result<()> {
+        self.folder.as_ref().map_or(Ok(()), |folder| folder.earlier_files(files).map(drop))
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Runs `work` on the threads asked for, and shows its progress.
+    pub fn watch<T>(
+        &self,
+        problem: &Problem,
+        settings: &Settings,
+        work: impl FnOnce(Runtime) -> Result<T>,
+    ) -> Result<T> {
+        let runtime = runtime(self.options)?;
+        self.console.note(format_args!("{}: {}", self.options.problem.display(), summary::size(problem)));
+        let goal = Goal { tolerance: settings.tolerance, samples: problem.samples() };
+        let (_monitor, runtime) = Monitor::start(runtime, goal, self.console);
+        work(runtime)
+    }
+
+    /// Writes the folder, then prints the summary and the report.
+    pub fn finish<R: Summarise + Serialize>(&self, mut report: R, contents: &Contents) -> Result<Exit> {
+        let status = report.outcome().status;
+        if status == Status::Cancelled {
+            return Err(Error::Cancelled);
+        }
+        report.seconds_mut().total = self.seconds();
+        let written = self.write(&mut report, contents);
+        // Even if the disk is full, the user learns the outcome of the work.
+        self.console.note(summary::text(&report));
+        if status != Status::Solved {
+            self.console.alert(summary::shortfall(&report, contents.settings));
+        }
+        let json = written?;
+        self.console.note(match self.out {
+            Some(out) => format!("results are in {}; open {}", out.display(), out.join("report.html").display()),
+            None => "no files were written; add --out DIR to keep the results".into(),
+        });
+        if self.options.json {
+            self.console.answer(json)?;
+        }
+        Ok(status.into())
+    }
+
+    /// Writes the folder if there is one, and returns the object that `--json` prints.
+    fn write<R: Summarise + Serialize>(&self, report: &mut R, contents: &Contents) -> Result<String> {
+        let (mut staged, mut files) = (None, Vec::new());
+        if let Some(folder) = &self.folder {
+            let mut staging = folder.stage()?;
+            contents.stage(&mut staging, report, &self.title(), &self.origin())?;
+            files = [staging.files(), &[REPORT.into()]].concat();
+            staged = Some((folder, staging));
+        }
+        report.seconds_mut().total = self.seconds();
+        let printed = Printed {
+            report,
+            peak_memory_bytes: peak_memory_bytes(),
+            threads: self.options.threads.unwrap_or_else(rayon::current_num_threads),
+            command: self.command,
+            version: env!("CARGO_PKG_VERSION"),
+            files: &files,
+        };
+        if let Some((folder, staging)) = staged {
+            folder.commit(staging, &Saved { format: FORMAT, printed: &printed, settings: contents.settings })?;
+        }
+        Ok(to_json(&printed))
+    }
+
+    fn title(&self) -> String {
+        let name = self.options.problem.file_stem().unwrap_or_default().to_string_lossy();
+        match self.command {
+            Command::Solve => format!("Optimal control: {name}"),
+            Command::Evaluate => format!("Evaluation of a control: {name}"),
+        }
+    }
+
+    /// The problem and its overrides, as a reminder of what a page shows.
+    fn origin(&self) -> String {
+        let overrides = self.options.overrides.iter().map(|assignment| format!(" --set {assignment}"));
+        format!("{}{}", self.options.problem.display(), overrides.collect::<String>())
+    }
+}

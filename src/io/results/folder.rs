@@ -1,0 +1,84 @@
+//! The folder that receives a result, and what may be replaced in it.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+
+use serde::Serialize;
+
+use super::staging::{is_file, unique_name};
+use super::{Command, Manifest, REPORT, Staging, failure_at};
+use crate::{Error, Result};
+
+pub(crate) struct ResultFolder {
+    path: PathBuf,
+    command: Command,
+}
+
+impl ResultFolder {
+    /// Checks, before any work is spent, that files of these names can be written. Nothing is left behind.
+    pub fn prepare(path: &Path, command: Command, names: &[&str]) -> Result<Self> {
+        let folder = Self { path: path.into(), command };
+        if path.is_dir() {
+            Staging::open(path)?.add("probe", |out| out.write_all(b"\n")).map_err(|error| match error {
+                Error::Io { source, .. } => failure_at(path)(source),
+                error => error,
+            })?;
+            folder.earlier_files(names)?;
+        } else {
+            probe_creation(path)?;
+        }
+        Ok(folder)
+    }
+
+    /// Starts to write the result.
+    pub fn stage(&self) -> Result<Staging> {
+        fs::create_dir_all(&self.path).map_err(failure_at(&self.path))?;
+        Staging::open(&self.path)
+    }
+
+    /// Adds the report, which lists the staged files and itself, and replaces the earlier result.
+    pub fn commit(&self, mut staging: Staging, report: &impl Serialize) -> Result<()> {
+        staging.add(REPORT, |out| writeln!(out, "{}", serde_json::to_string_pretty(report)?))?;
+        let earlier = self.earlier_files(staging.files())?;
+        staging.commit(&earlier)
+    }
+
+    /// The files of the result that is here now. Refuses if writing `names` would destroy anything else.
+    pub fn earlier_files(&self, names: &[impl AsRef<str>]) -> Result<Vec<String>> {
+        let earlier = Manifest::read(&self.path)?;
+        if self.command == Command::Evaluate && earlier.as_ref().is_some_and(|it| it.command == Command::Solve) {
+            let remedy = self.path.join("evaluation");
+            let cause = format!("holds the results of a solve; choose another folder, such as {}", remedy.display());
+            return Err(refusal(&self.path, &cause));
+        }
+        let files = earlier.map_or_else(Vec::new, |manifest| manifest.files);
+        for name in names.iter().map(AsRef::as_ref) {
+            let path = self.path.join(name);
+            if path.symlink_metadata().is_ok() && !(is_file(&path) && files.iter().any(|file| file == name)) {
+                let cause =
+                    "would be overwritten, and is no part of an earlier result; move it or choose another folder";
+                return Err(refusal(&path, cause));
+            }
+        }
+        Ok(files)
+    }
+}
+
+fn refusal(path: &Path, cause: &str) -> Error {
+    Error::invalid(path.display().to_string(), cause)
+}
+
+/// Tries the missing part of `path` under a private name, so that runs which share a new parent do not disturb
+/// each other.
+fn probe_creation(path: &Path) -> Result<()> {
+    let existing = path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok()).unwrap_or(Path::new(""));
+    if !existing.as_os_str().is_empty() && !existing.is_dir() {
+        return Err(refusal(existing, "is not a folder, so results cannot be written there"));
+    }
+    let missing = path.components().skip(existing.components().count());
+    let probe = existing.join(unique_name(".cmg-probe-"));
+    let deepest = probe.join(missing.filter(|part| matches!(part, Component::Normal(_))).collect::<PathBuf>());
+    let tried = fs::create_dir_all(&deepest).and_then(|()| fs::write(deepest.join("probe"), "\n"));
+    let _ = fs::remove_dir_all(&probe);
+    tried.map_err(failure_at(path))
+}
