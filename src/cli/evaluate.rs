@@ -3,27 +3,29 @@
 use super::Exit;
 use super::args::Evaluate;
 use super::console::Console;
-use super::job::{Job, control_in, read_control};
+use super::group::Group;
+use super::job::{Job, control_in, read_control, read_problem};
 use super::output::{Contents, EVALUATION_FILES};
 use crate::io::results::Command;
-use crate::io::{ArraySource, Order, ProblemFile};
+use crate::io::{ArraySource, Draft, Order, ProblemFile};
 use crate::{Evaluation, Result, evaluate};
 
-pub(super) fn run(options: &Evaluate, console: Console) -> Result<Exit> {
+pub(super) fn run(options: &Evaluate, group: &Group, console: Console) -> Result<Exit> {
     let common = &options.common;
-    let job = Job::start(Command::Evaluate, common, options.out.as_deref(), &EVALUATION_FILES, console)?;
-    let ProblemFile { problem, settings, .. } = ProblemFile::read_for_evaluation(&common.problem, &common.overrides)?;
-    let control = read_control(&source(options)?, &problem)?;
+    let job = Job::start(Command::Evaluate, common, options.out.as_deref(), &EVALUATION_FILES, group, console)?;
+    let file = read_problem(common, Draft::build_for_evaluation, group)?;
+    let ProblemFile { problem, settings, .. } = &file;
+    let control = group.agree(source(options).and_then(|source| read_control(&source, problem)))?;
+    group.require_same(&control)?;
 
-    let (evaluation, finished) = job.watch(&problem, &settings, |runtime| {
-        Ok((evaluate(&problem, &settings, &control, &runtime)?, job.seconds()))
-    })?;
+    let (evaluation, finished) =
+        job.watch(&file, |runtime| Ok((evaluate(problem, settings, &control, &runtime)?, job.seconds())))?;
 
     let Evaluation { state_mean, state_std, costs, mut report, .. } = evaluation;
     report.seconds.setup = finished - report.seconds.solve;
     let contents = Contents {
-        problem: &problem,
-        settings: &settings,
+        problem,
+        settings,
         control: &control,
         state_mean: &state_mean,
         state_std: &state_std,

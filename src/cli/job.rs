@@ -8,15 +8,25 @@ use serde::Serialize;
 use super::Exit;
 use super::args::Common;
 use super::console::Console;
+use super::group::{Group, Traffic};
 use super::output::{CONTROL, Contents};
 use super::progress::{Goal, Monitor};
 use super::summary::{self, Summarise};
 use crate::io::results::{Command, FORMAT, Manifest, REPORT, ResultFolder};
-use crate::io::{ArraySource, read_array};
+use crate::io::{ArraySource, Draft, Loading, ProblemFile, read_array};
 use crate::{Error, Problem, Result, Runtime, Settings, Status, peak_memory_bytes};
 
-pub(super) fn runtime(options: &Common) -> Result<Runtime> {
-    options.threads.map_or(Ok(Runtime::new()), |threads| Runtime::new().threads(threads))
+/// Reads the problem file on every process, and checks that all found the same in it.
+pub(super) fn read_problem(
+    options: &Common,
+    build: fn(&mut Draft) -> Result<ProblemFile>,
+    group: &Group,
+) -> Result<ProblemFile> {
+    let loading = if group.size() > 1 { Loading::OnDemand } else { Loading::AtOnce };
+    let draft = Draft::read(&options.problem).and_then(|draft| draft.loading(loading).overridden(&options.overrides));
+    let file = group.agree(draft.and_then(|mut draft| build(&mut draft)))?;
+    group.require_same(&(&file.problem, &file.settings))?;
+    Ok(file)
 }
 
 pub(super) fn to_json(value: &impl Serialize) -> String {
@@ -44,6 +54,8 @@ struct Printed<'a, R> {
     report: &'a R,
     peak_memory_bytes: Option<u64>,
     threads: usize,
+    ranks: usize,
+    communication: Option<Traffic>,
     command: Command,
     version: &'static str,
     files: &'a [String],
@@ -60,7 +72,10 @@ struct Saved<'a, R> {
 pub(super) struct Job<'a> {
     command: Command,
     options: &'a Common,
+    group: &'a Group,
     console: Console,
+    runtime: Runtime,
+    threads: usize,
     out: Option<&'a Path>,
     folder: Option<ResultFolder>,
     started: Instant,
@@ -73,33 +88,32 @@ impl<'a> Job<'a> {
         options: &'a Common,
         out: Option<&'a Path>,
         files: &[&str],
+        group: &'a Group,
         console: Console,
     ) -> Result<Self> {
+        let (runtime, threads) = group.runtime(options.threads)?;
         let folder = out.filter(|_| console.leads()).map(|out| ResultFolder::prepare(out, command, files));
-        Ok(Self { command, options, console, out, folder: folder.transpose()?, started: Instant::now() })
+        let folder = group.agree(folder.transpose())?;
+        Ok(Self { command, options, group, console, runtime, threads, out, folder, started: Instant::now() })
     }
 
     /// Makes sure that these files can be written as well.
     pub fn will_write(&self, files: &[&str]) -> Result<()> {
-        self.folder.as_ref().map_or(Ok(()), |folder| folder.earlier_files(files).map(drop))
+        self.group.agree(self.folder.as_ref().map_or(Ok(()), |folder| folder.earlier_files(files).map(drop)))
     }
 
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
 
-    /// Runs `work` on the threads asked for, and shows its progress.
-    pub fn watch<T>(
-        &self,
-        problem: &Problem,
-        settings: &Settings,
-        work: impl FnOnce(Runtime) -> Result<T>,
-    ) -> Result<T> {
-        let runtime = runtime(self.options)?;
-        self.console.note(format_args!("{}: {}", self.options.problem.display(), summary::size(problem)));
+    /// Runs `work` on the threads asked for, and shows its progress. Its errors get their line in `file`.
+    pub fn watch<T>(&self, file: &ProblemFile, work: impl FnOnce(Runtime) -> Result<T>) -> Result<T> {
+        let ProblemFile { problem, settings, .. } = file;
+        let ranks = if self.group.size() > 1 { format!(" on {} ranks", self.group.size()) } else { String::new() };
+        self.console.note(format_args!("{}: {}{ranks}", self.options.problem.display(), summary::size(problem)));
         let goal = Goal { tolerance: settings.tolerance, samples: problem.samples() };
-        let (_monitor, runtime) = Monitor::start(runtime, goal, self.console);
-        work(runtime)
+        let (_monitor, runtime) = Monitor::start(self.runtime.clone(), goal, self.console);
+        work(runtime).map_err(|error| file.locate(error))
     }
 
     /// Writes the folder, then prints the summary and the report.
@@ -108,10 +122,17 @@ impl<'a> Job<'a> {
         if status == Status::Cancelled {
             return Err(Error::Cancelled);
         }
+        let largest_peak = self.group.largest(peak_memory_bytes().unwrap_or(0));
+        if !self.console.leads() {
+            return Ok(status.into());
+        }
+        let peak = || peak_memory_bytes().map(|own| own.max(largest_peak));
         report.seconds_mut().total = self.seconds();
-        let written = self.write(&mut report, contents);
+        let written = self.write(&mut report, contents, peak);
         // Even if the disk is full, the user learns the outcome of the work.
-        self.console.note(summary::text(&report));
+        if !self.console.is_silent() {
+            self.console.note(summary::text(&report, peak()));
+        }
         if status != Status::Solved {
             self.console.alert(summary::shortfall(&report, contents.settings));
         }
@@ -127,7 +148,12 @@ impl<'a> Job<'a> {
     }
 
     /// Writes the folder if there is one, and returns the object that `--json` prints.
-    fn write<R: Summarise + Serialize>(&self, report: &mut R, contents: &Contents) -> Result<String> {
+    fn write<R: Summarise + Serialize>(
+        &self,
+        report: &mut R,
+        contents: &Contents,
+        peak: impl Fn() -> Option<u64>,
+    ) -> Result<String> {
         let (mut staged, mut files) = (None, Vec::new());
         if let Some(folder) = &self.folder {
             let mut staging = folder.stage()?;
@@ -138,8 +164,10 @@ impl<'a> Job<'a> {
         report.seconds_mut().total = self.seconds();
         let printed = Printed {
             report,
-            peak_memory_bytes: peak_memory_bytes(),
-            threads: self.options.threads.unwrap_or_else(rayon::current_num_threads),
+            peak_memory_bytes: peak(),
+            threads: self.threads,
+            ranks: self.group.size(),
+            communication: self.group.traffic(),
             command: self.command,
             version: env!("CARGO_PKG_VERSION"),
             files: &files,

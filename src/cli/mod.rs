@@ -4,9 +4,12 @@ mod args;
 mod check;
 mod console;
 mod evaluate;
+mod group;
 mod init;
 mod interrupt;
 mod job;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod output;
 mod progress;
 mod solve;
@@ -18,6 +21,7 @@ use clap::{CommandFactory, Parser};
 
 use self::args::{Arguments, Subcommand};
 use self::console::Console;
+use self::group::Group;
 use crate::{Error, Result, Status};
 
 /// The process's exit codes.
@@ -44,31 +48,50 @@ impl From<Status> for Exit {
 #[doc(hidden)]
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
     interrupt::install();
-    run_on(args, Console::new(true)) as u8
+    let launched = group::is_launched();
+    #[cfg(feature = "mpi")]
+    if launched {
+        return mpi::run(|group, console| dispatch(args, group, console));
+    }
+    let console = Console::new(true);
+    if launched {
+        console.alert(
+            "warning: this cmg was built without the feature `mpi`, so each process does all the work alone; \
+             set CMG_MPI=0 if that is meant",
+        );
+    }
+    conclude(&dispatch(args, &Group::default(), console), true)
 }
 
-fn run_on(args: impl IntoIterator<Item = OsString>, console: Console) -> Exit {
+fn dispatch(args: impl IntoIterator<Item = OsString>, group: &Group, console: Console) -> Result<Exit> {
+    let args: Vec<OsString> = args.into_iter().collect();
+    group.require_same(&args.get(1..))?;
     let arguments = match Arguments::try_parse_from(args) {
         Ok(arguments) => arguments,
         Err(usage) => {
             if console.leads() {
                 let _ = usage.print();
             }
-            return if usage.use_stderr() { Exit::BadInput } else { Exit::Success };
+            return Ok(if usage.use_stderr() { Exit::BadInput } else { Exit::Success });
         }
     };
     let console = console.quiet(arguments.quiet);
-    let outcome = match &arguments.subcommand {
-        Subcommand::Solve(options) => solve::run(options, console),
-        Subcommand::Evaluate(options) => evaluate::run(options, console),
-        Subcommand::Check(options) => check::run(options, console),
+    match &arguments.subcommand {
+        Subcommand::Solve(options) => solve::run(options, group, console),
+        Subcommand::Evaluate(options) => evaluate::run(options, group, console),
+        Subcommand::Check(options) => check::run(options, group, console),
         Subcommand::Init(options) => init::run(options, console),
         Subcommand::Completions { shell } => completions(*shell, console),
-    };
-    outcome.unwrap_or_else(|error| {
-        console.error(&error);
+    }
+}
+
+/// The exit code of an outcome. The process that `speaks` prints an error.
+fn conclude(outcome: &Result<Exit>, speaks: bool) -> u8 {
+    let exit = outcome.as_ref().copied().unwrap_or_else(|error| {
+        Console::new(speaks).error(error);
         if matches!(error, Error::Cancelled) { Exit::Interrupted } else { Exit::BadInput }
-    })
+    });
+    exit as u8
 }
 
 fn completions(shell: clap_complete::Shell, console: Console) -> Result<Exit> {

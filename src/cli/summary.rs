@@ -1,7 +1,7 @@
 //! Reports in words, for the terminal and the page.
 
 use crate::plot::number;
-use crate::{EvaluationReport, Problem, Profile, Report, Seconds, Settings, Status, peak_memory_bytes};
+use crate::{EvaluationReport, Problem, Profile, Report, Seconds, Settings, Status};
 
 /// A figure and its name.
 pub(super) type Fact = (&'static str, String);
@@ -139,9 +139,9 @@ pub(super) fn table(facts: &[Fact]) -> String {
 }
 
 /// The summary for the terminal.
-pub(super) fn text(report: &impl Summarise) -> String {
+pub(super) fn text(report: &impl Summarise, peak_memory: Option<u64>) -> String {
     let mut facts = report.facts();
-    facts.extend(peak_memory_bytes().map(|peak| ("peak memory", bytes(peak))));
+    facts.extend(peak_memory.map(|peak| ("peak memory", bytes(peak))));
     let Outcome { status, seconds, .. } = report.outcome();
     let verdict = if status == Status::Solved { "solved in" } else { "stopped after" };
     let heading = format!("{verdict} {}", duration(seconds));

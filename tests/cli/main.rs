@@ -3,7 +3,11 @@
 #![cfg(feature = "cli")]
 
 mod commands;
+mod drivers;
 mod folder;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod ranks;
 mod solve;
 
 use std::collections::BTreeMap;
@@ -44,6 +48,14 @@ struct Printed {
 }
 
 impl Printed {
+    /// Runs `command`, which must exit with `code`.
+    #[track_caller]
+    fn by(command: std::process::Command, code: i32) -> Self {
+        let finished = Command::from_std(command).assert().code(code);
+        let text = |bytes: &[u8]| String::from_utf8(bytes.into()).unwrap();
+        Self { out: text(&finished.get_output().stdout), err: text(&finished.get_output().stderr) }
+    }
+
     fn json(&self) -> Value {
         serde_json::from_str(&self.out).expect("standard output is one JSON object")
     }
@@ -87,9 +99,7 @@ impl Desk {
     /// Runs `cmg`, which must exit with `code`.
     #[track_caller]
     fn run(&self, arguments: &str, code: i32) -> Printed {
-        let finished = Command::from_std(self.command(arguments)).assert().code(code);
-        let text = |bytes: &[u8]| String::from_utf8(bytes.into()).unwrap();
-        Printed { out: text(&finished.get_output().stdout), err: text(&finished.get_output().stderr) }
+        Printed::by(self.command(arguments), code)
     }
 
     /// Runs `cmg`, which must refuse with a message that holds `words`, and print nothing else.

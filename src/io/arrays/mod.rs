@@ -46,10 +46,28 @@ pub enum Order {
     F,
 }
 
+/// When the files of a list are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Loading {
+    AtOnce,
+    /// Each when its sample is first needed, for a process that holds only some of the samples.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    OnDemand,
+}
+
 /// Reads an array of shape `grid_shape` or, if `sample_axis` allows it and the source has one, `[N, ..grid_shape]`.
 ///
 /// A `.npy` file in C order is not loaded: the array reads from it on demand, so the file must stay as it is.
 pub fn read_array(source: &ArraySource, grid_shape: &[usize], sample_axis: bool) -> Result<Array> {
+    load_array(source, grid_shape, sample_axis, Loading::AtOnce)
+}
+
+pub(crate) fn load_array(
+    source: &ArraySource,
+    grid_shape: &[usize],
+    sample_axis: bool,
+    loading: Loading,
+) -> Result<Array> {
     if value_count(grid_shape).is_none_or(|count| count == 0) {
         return Err(Error::invalid("grid", format!("no array can have the shape {}", shape::tuple(grid_shape))));
     }
@@ -59,7 +77,7 @@ pub fn read_array(source: &ArraySource, grid_shape: &[usize], sample_axis: bool)
         Request { path, key: source.key.as_deref(), order: source.order, grid: grid_shape, sample_axis, listed: false };
     match paths.len() {
         1 => format::read(&request),
-        _ if sample_axis => stack::read(&request, &paths),
+        _ if sample_axis => stack::read(&request, &paths, loading),
         count => Err(request.invalid(format!("is the first of {count} files, but only one field is wanted here"))),
     }
 }

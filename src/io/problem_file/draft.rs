@@ -76,12 +76,19 @@ impl Draft {
     }
 
     /// Applies the command line's `table.key=value`s.
-    pub(super) fn overridden(mut self, assignments: &[String]) -> Result<Self> {
+    pub(crate) fn overridden(mut self, assignments: &[String]) -> Result<Self> {
         for assignment in assignments {
             let path = overrides::apply(&mut self.value, assignment)?;
             Arc::make_mut(&mut self.document).overridden(path, assignment);
         }
         Ok(self)
+    }
+
+    /// Sets when the files of lists are read.
+    #[cfg(feature = "cli")]
+    pub(crate) fn loading(mut self, loading: crate::io::Loading) -> Self {
+        self.folder.loading = loading;
+        self
     }
 
     /// Checks the keys and reads the arrays.

@@ -5,13 +5,14 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::value::is_within;
-use crate::io::{ArraySource, read_array};
+use crate::io::{ArraySource, Loading, load_array};
 use crate::{Array, Result};
 
 /// Remembers each key's array, so that a problem built again reads no file twice and a solver sees the same data.
 #[derive(Clone, Debug)]
 pub(super) struct Folder {
     path: PathBuf,
+    pub(super) loading: Loading,
     arrays: RefCell<HashMap<String, (Request, Array)>>,
 }
 
@@ -20,7 +21,7 @@ type Request = (ArraySource, Vec<usize>);
 
 impl Folder {
     pub(super) fn new(path: &Path) -> Self {
-        Self { path: path.into(), arrays: RefCell::default() }
+        Self { path: path.into(), loading: Loading::AtOnce, arrays: RefCell::default() }
     }
 
     pub(super) fn join(&self, name: &str) -> PathBuf {
@@ -32,7 +33,7 @@ impl Folder {
         if let Some((_, array)) = self.arrays.borrow().get(key).filter(|(known, _)| *known == request) {
             return Ok(array.clone());
         }
-        let array = read_array(source, shape, sample_axis)?;
+        let array = load_array(source, shape, sample_axis, self.loading)?;
         self.arrays.borrow_mut().insert(key.into(), (request, array.clone()));
         Ok(array)
     }
