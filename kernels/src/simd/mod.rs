@@ -93,6 +93,16 @@ pub trait Kernel<T> {
     unsafe fn run<V: Lanes<Real = T>>(self);
 }
 
+/// Keeps each kernel a function of its own: inlined into their one caller, they take minutes to compile.
+///
+/// # Safety
+/// As for [`Kernel::run`].
+#[inline(never)]
+unsafe fn portably<V: Lanes, K: Kernel<V::Real>>(kernel: K) {
+    // SAFETY: the caller's promise.
+    unsafe { kernel.run::<V>() }
+}
+
 macro_rules! dispatch {
     ($name:ident, $real:ty, $portable:ty, $avx2:ident, $avx512:ident) => {
         pub(crate) unsafe fn $name<K: Kernel<$real>>(isa: Isa, lanes: usize, kernel: K) {
@@ -108,8 +118,8 @@ macro_rules! dispatch {
                     Path::Avx512 | Path::Avx2 if lanes.is_multiple_of(x86::$avx2::WIDTH) => {
                         x86::with_avx2::<x86::$avx2, K>(kernel)
                     }
-                    _ if lanes.is_multiple_of(<$portable>::WIDTH) => kernel.run::<$portable>(),
-                    _ => kernel.run::<$real>(),
+                    _ if lanes.is_multiple_of(<$portable>::WIDTH) => portably::<$portable, K>(kernel),
+                    _ => portably::<$real, K>(kernel),
                 }
             }
         }
