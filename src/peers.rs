@@ -89,6 +89,9 @@ impl Peers {
         if message == Error::Cancelled.to_string() {
             return Err(Error::Cancelled);
         }
+        if message == Error::Cancelled.to_string() {
+            return Err(Error::Cancelled);
+        }
         let (place, cause) = message.split_once(": ").unwrap_or(("another process", &message));
         Err(Error::invalid(place, cause))
     }

@@ -24,7 +24,7 @@ pub(super) fn run(options: &Common, group: &Group, console: Console) -> Result<E
             ("unknowns", count(plan.unknowns)),
             ("levels", format!("{} ({})", levels.len(), levels.join(", "))),
             ("coefficient", format!("{least} to {greatest}")),
-            ("predicted memory", bytes(plan.predicted_memory_bytes)),
+            ("predicted memory", bytes(plan.predicted_memory_bytes) + if group.size() > 1 { " per rank" } else { "" }),
         ];
         console.answer(format_args!("the problem is valid\n{}", table(&facts)))?;
     }

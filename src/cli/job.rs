@@ -111,6 +111,9 @@ impl<'a> Job<'a> {
         let ProblemFile { problem, settings, .. } = file;
         let ranks = if self.group.size() > 1 { format!(" on {} ranks", self.group.size()) } else { String::new() };
         self.console.note(format_args!("{}: {}{ranks}", self.options.problem.display(), summary::size(problem)));
+        if self.group.size() > 1 && problem.multi_indices().is_some() {
+            self.console.note("warning: polynomial terms are not split, so each rank does all the work; use threads");
+        }
         let goal = Goal { tolerance: settings.tolerance, samples: problem.samples() };
         let (_monitor, runtime) = Monitor::start(self.runtime.clone(), goal, self.console);
         work(runtime).map_err(|error| file.locate(error))

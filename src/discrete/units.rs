@@ -1,6 +1,7 @@
 //! The scaling that makes a problem's numbers of order 1, whatever its units.
 
 use super::mesh::{Mesh, along_lattice};
+use crate::peers::Peers;
 use crate::problem::{ControlKind, Place, Space};
 use crate::{Error, Problem, Result};
 
@@ -38,28 +39,41 @@ fn typical(cells: usize, inside: &[bool], read: impl Fn(usize, &mut [f64]) -> Re
     Ok((count > 0.0).then(|| (sum / count).exp()))
 }
 
+/// A typical diffusion coefficient and reaction. Each process looks at its own samples alone.
+fn typical_coefficients(problem: &Problem, peers: &Peers) -> Result<[f64; 2]> {
+    let (samples, inside) = (if problem.chaos().is_some() { 1 } else { problem.samples() }, problem.inside());
+    let own = peers.share(samples);
+    let look = || {
+        let [mut logs, mut count, mut reaction] = [0.0; 3];
+        // Samples from all over the set: the first of a Gauss rule is an extreme one.
+        for sample in (samples / 10..samples).step_by(samples.div_ceil(5)).filter(|sample| own.contains(sample)) {
+            if let Some(value) = typical(inside.len(), inside, |first, out| problem.coefficient(sample, first, out))? {
+                (logs, count) = (logs + value.ln(), count + 1.0);
+            }
+        }
+        if own.contains(&0) {
+            let read = |first, out: &mut [f64]| problem.evaluate(problem.reaction(), Place::Cells, 0, first, out);
+            reaction = typical(inside.len(), inside, read)?.unwrap_or(0.0);
+        }
+        Ok([logs, count, reaction])
+    };
+    let mut sums = peers.agree(look())?;
+    peers.sum(&mut sums);
+    Ok([(sums[0] / sums[1].max(1.0)).exp(), sums[2]])
+}
+
 impl Units {
-    pub fn new(problem: &Problem, mesh: &Mesh) -> Result<Self> {
-        let (axes, inside) = (mesh.lattice.axes(), problem.inside());
+    pub fn new(problem: &Problem, mesh: &Mesh, peers: &Peers) -> Result<Self> {
+        let axes = mesh.lattice.axes();
         let anisotropy = along_lattice(&problem.anisotropy(), 0.0);
         let edge = [0, 1, 2].map(|axis| anisotropy[axis] / mesh.spacing[axis] / mesh.spacing[axis]);
         let shortest = axes.iter().map(|&axis| mesh.spacing[axis]).fold(f64::INFINITY, f64::min);
-        // Samples from all over the set: the first of a Gauss rule is an extreme one.
-        let (samples, mut logs) = (if problem.chaos().is_some() { 1 } else { problem.samples() }, Vec::new());
-        for sample in (samples / 10..samples).step_by(samples.div_ceil(5)) {
-            logs.extend(
-                typical(inside.len(), inside, |first, out| problem.coefficient(sample, first, out))?.map(f64::ln),
-            );
-        }
-        let coefficient = (logs.iter().sum::<f64>() / logs.len().max(1) as f64).exp();
-        let reaction = typical(inside.len(), inside, |first, out| {
-            problem.evaluate(problem.reaction(), Place::Cells, 0, first, out)
-        })?;
+        let [coefficient, reaction] = typical_coefficients(problem, peers)?;
         let control = problem.control();
         Ok(Self {
             volume: mesh.spacing.iter().product(),
             coefficient,
-            stiffness: (coefficient * edge.into_iter().fold(0.0, f64::max)).max(reaction.unwrap_or(0.0)),
+            stiffness: (coefficient * edge.into_iter().fold(0.0, f64::max)).max(reaction),
             edge,
             load: match (control.kind, control.space) {
                 (ControlKind::Distributed, Space::H1) => 1.0 / shortest / shortest,

@@ -73,13 +73,14 @@ pub(crate) fn evaluate(
         (peers.share(problem.samples()), (BATCH_VALUES / problem.inside().len()).clamp(16, 256) / 16 * 16);
     let batch_at = |first: usize| first..share.end.min(first + batch);
 
-    let prepared =
-        Setup::new(problem, settings, batch.min(share.len())).and_then(|Setup { isa, mesh, units, mut operators }| {
+    let prepared = Setup::new(problem, settings, batch.min(share.len()), &peers).and_then(
+        |Setup { isa, mesh, units, mut operators }| {
             let (control, mut data) = (mesh.import_control(control, &operators)?, Data::default());
             operators.load_samples(problem, (&mesh, &units), batch_at(share.start), &monitor.interrupts())?;
             data.load(&Sampler { problem, mesh: &mesh, samples: batch_at(share.start) }, &operators, &units)?;
             Ok((Engine::new(problem, settings, (isa, &alone), &units, operators)?, mesh, units, control, data))
-        });
+        },
+    );
     let (mut engine, mesh, mut units, mut control, mut data) = peers.agree(prepared)?;
     let operators = engine.operators();
     let reach = if operators.lattice.is_steered() { 1.0 } else { operators.lowest_eigenvalue() };

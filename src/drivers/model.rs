@@ -44,13 +44,14 @@ fn instruction_set() -> Result<Isa> {
 }
 
 impl Setup {
-    /// Checks the settings, and that there is memory to solve for `samples` samples at once.
-    pub fn new(problem: &Problem, settings: &Settings, samples: usize) -> Result<Self> {
+    /// Checks the settings, and that there is memory to solve for `samples` samples at once. If one process
+    /// fails, all do.
+    pub fn new(problem: &Problem, settings: &Settings, samples: usize, peers: &Peers) -> Result<Self> {
         settings.validate()?;
-        let isa = instruction_set()?;
-        memory::require("the solve", footprint::least(problem, settings, samples))?;
-        let mesh = Mesh::new(problem)?;
-        let units = Units::new(problem, &mesh)?;
+        let fits = memory::require("the solve", footprint::least(problem, settings, samples));
+        let isa = peers.agree(fits.and_then(|()| instruction_set()))?;
+        let mesh = peers.agree(Mesh::new(problem))?;
+        let units = Units::new(problem, &mesh, peers)?;
         let operators = Operators::new(problem, &mesh, &units)?;
         if !operators.support().contains(&1.0) {
             let cause = "it reaches no node that is free to move: every node of its cells or faces is a Dirichlet node; \
@@ -76,7 +77,7 @@ impl Model {
     /// The operators of a problem. [`Self::load_data`] adds the rest.
     pub fn new(problem: &Problem, settings: &Settings, peers: Peers, monitor: &mut Monitor) -> Result<Self> {
         let (samples, began) = (peers.share(problem.samples()), Instant::now());
-        let Setup { isa, mesh, units, mut operators } = peers.agree(Setup::new(problem, settings, samples.len()))?;
+        let Setup { isa, mesh, units, mut operators } = Setup::new(problem, settings, samples.len(), &peers)?;
         monitor.spent("mesh", began);
         monitor.checkpoint()?;
         let began = Instant::now();

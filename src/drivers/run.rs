@@ -98,7 +98,8 @@ impl Run {
             && old.samples() == problem.samples()
             && old.chaos().is_none()
             && problem.chaos().is_none();
-        let units_serve = || Units::new(problem, &self.model.mesh).is_ok_and(|units| old_units.serves_for(&units));
+        let units_serve =
+            || Units::new(problem, &self.model.mesh, &peers).is_ok_and(|units| old_units.serves_for(&units));
         if !(same_operators || alike && units_serve()) {
             *self = Self {
                 start: self.start.take().filter(|_| old.cells() == problem.cells()),

@@ -95,7 +95,7 @@ impl<T: Real> Cycled<T> {
                 let done =
                     cancelled || reduction <= wanted || quick || slow || steps >= run.restart.min(request.budget);
                 !done
-                    && !(grows && steps >= FEW_STEPS && system.peers.any(memory::require("", 2 * step_bytes).is_err()))
+                    && !(steps >= FEW_STEPS && system.peers.any(grows && memory::require("", 2 * step_bytes).is_err()))
             });
             monitor.spent("orthogonalisation", began);
             if !goes_on {

@@ -204,7 +204,8 @@ impl Engine {
     }
 
     pub fn set_coupling(&mut self, coupling: Coupling) {
-        self.stale[1] |= coupling.gate != self.finest.coupling.gate || coupling.weights != self.finest.coupling.weights;
+        let changed = coupling.gate != self.finest.coupling.gate || coupling.weights != self.finest.coupling.weights;
+        self.stale[1] |= self.finest.peers.any(changed);
         self.stale[1] |= matches!(self.inner, Inner::Other(..)) && coupling.low_rank.is_some();
         self.finest.coupling = coupling;
     }
@@ -327,7 +328,10 @@ impl Engine {
             Inner::Single(inner) => run(inner, x),
             Inner::Double(inner) => run(inner, x),
             Inner::Other(..) => {
-                return Err(Error::unsupported("solver.method", format!("{} has no collective cycle", self.describe())));
+                return Err(Error::unsupported(
+                    "solver.method",
+                    format!("{} has no collective cycle", self.describe()),
+                ));
             }
         }
         Ok(())
