@@ -58,6 +58,9 @@ pub(super) enum Subcommand {
     /// Validate a problem, and show its size and predicted memory without solving
     #[command(after_help = CHECK_EXAMPLES)]
     Check(Common),
+    /// Measure the solver on this machine, beside published counts
+    #[command(after_help = super::bench::EXAMPLES)]
+    Bench(super::bench::Options),
     /// Write a commented starter file; never overwrites
     #[command(after_help = format!("Starters:\n{}\n\n{INIT_EXAMPLES}", super::init::listing()))]
     Init(Init),

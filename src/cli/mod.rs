@@ -1,6 +1,7 @@
 //! The `cmg` command. It solves through the library's public API alone.
 
 mod args;
+mod bench;
 mod check;
 mod console;
 mod evaluate;
@@ -80,6 +81,7 @@ fn dispatch(args: impl IntoIterator<Item = OsString>, group: &Group, console: Co
         Subcommand::Solve(options) => solve::run(options, group, console),
         Subcommand::Evaluate(options) => evaluate::run(options, group, console),
         Subcommand::Check(options) => check::run(options, group, console),
+        Subcommand::Bench(options) => bench::run(options, console),
         Subcommand::Init(options) => init::run(options, console),
         Subcommand::Completions { shell } => completions(*shell, console),
     }

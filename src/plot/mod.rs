@@ -12,12 +12,14 @@ mod map;
 mod page;
 mod raster;
 mod svg;
+mod trends;
 
 use std::io::{self, Write};
 
 pub(crate) use axis::number;
 pub(crate) use costs::Costs;
 pub(crate) use page::Page;
+pub(crate) use trends::{Trends, write_trends_svg};
 
 use crate::io::results::Domain;
 

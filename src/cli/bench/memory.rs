@@ -1,0 +1,164 @@
+//! Peak memory and page faults. Each case gets a process of its own, since a peak cannot be undone.
+
+use std::io::{self, Read};
+use std::process::{self, Command, Stdio};
+use std::time::Instant;
+use std::{env, fs, thread};
+
+use serde::{Deserialize, Serialize};
+
+use super::model::{COST, Size};
+use super::runner::{Runner, cells};
+use super::table::Cell;
+use crate::cli::Exit;
+use crate::cli::console::Console;
+use crate::cli::job::to_json;
+use crate::io::results::failure_at;
+use crate::{Error, Field, Problem, Result, Sampling, Settings, Status, peak_memory_bytes};
+
+const SHORT_RESTART: usize = 2;
+
+/// What a child process is asked to do.
+#[derive(Serialize, Deserialize)]
+struct Probe {
+    size: Size,
+    restart: Option<usize>,
+    solves_again: bool,
+}
+
+/// One solve of a child process, with any set-up or update before it.
+#[derive(Serialize, Deserialize)]
+struct Measured {
+    name: String,
+    unknowns: usize,
+    iterations: usize,
+    seconds: f64,
+    page_faults: Option<usize>,
+    peak_bytes: Option<u64>,
+}
+
+impl Measured {
+    fn peak_megabytes(&self) -> Option<f64> {
+        self.peak_bytes.map(|bytes| bytes as f64 / 1e6)
+    }
+}
+
+pub(super) fn peak(runner: &mut Runner) -> Result<()> {
+    let sizes = runner.pick(
+        vec![
+            Size::new(&[320, 320], 16),
+            Size::new(&[320, 320], 17),
+            Size::new(&[256, 256], 64),
+            Size::new(&[32, 32], 2000),
+            Size::new(&[48, 48, 48], 16),
+            Size::new(&[48, 48, 48], 64),
+        ],
+        vec![Size::new(&[128, 128], 16)],
+    );
+    let columns = ["unknowns", "restart", "iterations", "seconds", "peak MB", "bytes/unknown"];
+    runner.begin("Peak resident memory of a process that solves one problem", &columns)?;
+    for size in sizes {
+        for restart in [None, Some(SHORT_RESTART)] {
+            for solve in ask(runner, &Probe { size: size.clone(), restart, solves_again: false })? {
+                let share = solve.peak_bytes.map(|bytes| bytes as f64 / solve.unknowns as f64);
+                let restart = restart.map_or(Cell::Word("default"), Cell::Count);
+                let row =
+                    cells![solve.unknowns, restart, solve.iterations, solve.seconds, solve.peak_megabytes(), share];
+                runner.row(&size.to_string(), row)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn reuse(runner: &mut Runner) -> Result<()> {
+    let size = runner.pick(Size::new(&[256, 256], 64), Size::new(&[64, 64], 64));
+    let columns = ["iterations", "seconds", "page faults", "peak MB"];
+    runner.begin(&format!("Successive solves on one solver, {size}"), &columns)?;
+    for solve in ask(runner, &Probe { size, restart: None, solves_again: true })? {
+        runner.row(&solve.name, cells![solve.iterations, solve.seconds, solve.page_faults, solve.peak_megabytes()])?;
+    }
+    Ok(())
+}
+
+/// Runs this command again as a probe. A probe that is refused, as for lack of memory, has no measurements.
+fn ask(runner: &Runner, probe: &Probe) -> Result<Vec<Measured>> {
+    // The program may be an interpreter and a script, so all that came before the subcommand is kept.
+    let mut launcher = env::args_os().take_while(|argument| argument != "bench");
+    let program = launcher.next().unwrap_or_else(|| "cmg".into());
+    let failure = failure_at(program.as_ref());
+    let mut command = Command::new(&program);
+    command.args(launcher).args([
+        "bench",
+        "--threads",
+        &runner.machine.threads.to_string(),
+        "--probe",
+        &to_json(probe),
+    ]);
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().map_err(&failure)?;
+    let _lifeline = child.stdin.take();
+    let output = child.wait_with_output().map_err(&failure)?;
+    let message = String::from_utf8_lossy(&output.stderr);
+    match output.status.code() {
+        Some(0) => serde_json::from_slice(&output.stdout).map_err(|error| failure(error.into())),
+        Some(code) if code == Exit::Interrupted as i32 => Err(Error::Cancelled),
+        Some(code) if code == Exit::BadInput as i32 => {
+            runner.skip(message.trim().trim_start_matches("error: "));
+            Ok(Vec::new())
+        }
+        _ => Err(Error::invalid(
+            probe.size.to_string(),
+            format!("the solve ended with {} {}", output.status, message.trim()),
+        )),
+    }
+}
+
+/// The child's side of [`ask`].
+pub(super) fn serve(probe: &str, runner: &Runner, console: Console) -> Result<Exit> {
+    let probe: Probe = serde_json::from_str(probe).map_err(|error| Error::invalid("--probe", error.to_string()))?;
+    // The parent holds standard input open, so its end means that nobody waits for the answer.
+    let _ = thread::Builder::new().spawn(|| {
+        let _ = io::stdin().read(&mut [0]);
+        process::exit(Exit::Interrupted as i32);
+    });
+    let first = probe.size.problem()?;
+    let mut problems: Vec<(&str, Problem)> = vec![("set-up and first solve", first.clone())];
+    if probe.solves_again {
+        let retargeted = first.to_builder().target(Field::formula("x * y * (1 - x) * (1 - y)")?).build()?;
+        let cheaper = retargeted.to_builder().cost(COST / 10.0).build()?;
+        let resampled = cheaper.to_builder().sampling(Sampling::monte_carlo(probe.size.samples, 2)).build()?;
+        problems.extend([
+            ("same problem", first),
+            ("new target", retargeted),
+            ("new cost", cheaper),
+            ("new samples", resampled),
+        ]);
+    }
+    let settings = Settings { restart: probe.restart, ..Settings::default() };
+    let (mut solver, mut measured) = (None, Vec::new());
+    for (name, problem) in problems {
+        let (faults, start) = (page_faults(), Instant::now());
+        let report = runner.prepare(&mut solver, &problem, &settings)?.solve()?.report;
+        if report.status != Status::Solved {
+            console.alert(report.status);
+            return Ok(report.status.into());
+        }
+        measured.push(Measured {
+            name: name.into(),
+            unknowns: report.unknowns,
+            iterations: report.iterations.linear,
+            seconds: start.elapsed().as_secs_f64(),
+            page_faults: page_faults().zip(faults).map(|(after, before)| after - before),
+            peak_bytes: peak_memory_bytes(),
+        });
+    }
+    console.answer(to_json(&measured))?;
+    Ok(Exit::Success)
+}
+
+/// The minor page faults of all this process's threads so far. `None` on systems other than Linux.
+fn page_faults() -> Option<usize> {
+    // They are the tenth field. The second is the program's name in brackets, and may hold spaces.
+    fs::read_to_string("/proc/self/stat").ok()?.rsplit_once(')')?.1.split_whitespace().nth(7)?.parse().ok()
+}

@@ -1,0 +1,198 @@
+//! What every suite works with: threads, a clock, and tables to fill.
+
+use std::fmt::{self, Display};
+use std::fs;
+use std::sync::Arc;
+use std::time::Instant;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use serde::Serialize;
+
+use super::Options;
+use super::model::Size;
+use super::run::Run;
+use super::table::{Cell, Table};
+use crate::cli::console::Console;
+use crate::plot::Trends;
+use crate::{Error, Method, Problem, Result, Runtime, Settings, Solution, Solver, Status};
+
+/// A timing is the best of this many solves, unless they have taken `ENOUGH_SECONDS` before that.
+const REPEATS: usize = 5;
+const ENOUGH_SECONDS: f64 = 5.0;
+
+/// The cells of a row, from values of mixed types.
+macro_rules! cells {
+    ($($value:expr),* $(,)?) => { vec![$($crate::cli::bench::table::Cell::from($value)),*] };
+}
+pub(super) use cells;
+
+#[derive(Serialize)]
+pub(super) struct Machine {
+    version: &'static str,
+    cpu: Option<String>,
+    pub simd: String,
+    pub threads: usize,
+}
+
+impl Display for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { version, cpu, simd, threads } = self;
+        let (cpu, plural) = (cpu.as_deref().unwrap_or(std::env::consts::ARCH), if *threads == 1 { "" } else { "s" });
+        write!(f, "cmg {version} on {cpu}, {simd} kernels, {threads} thread{plural}")
+    }
+}
+
+fn cpu_name() -> Option<String> {
+    let text = fs::read_to_string("/proc/cpuinfo").ok()?;
+    Some(text.lines().find(|line| line.starts_with("model name"))?.split_once(':')?.1.trim().into())
+}
+
+pub(super) fn pool_of(threads: usize) -> Result<Arc<ThreadPool>> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map(Arc::new).map_err(|error| Error::invalid("threads", error.to_string()))
+}
+
+pub(super) struct Runner {
+    pub machine: Machine,
+    pub quick: bool,
+    pub pool: Arc<ThreadPool>,
+    console: Console,
+    json: bool,
+    tables: Vec<Table>,
+    default_missed: bool,
+}
+
+impl Runner {
+    pub fn new(options: &Options, console: Console) -> Result<Self> {
+        let threads = options.threads.unwrap_or_else(rayon::current_num_threads);
+        // A first small solve checks the thread count, and tells which kernels the solver picks.
+        let first = Size::new(&[4, 4], 1).problem()?;
+        let simd =
+            Solver::with_runtime(first, Settings::default(), Runtime::new().threads(threads)?)?.solve()?.report.simd;
+        Ok(Self {
+            machine: Machine { version: env!("CARGO_PKG_VERSION"), cpu: cpu_name(), simd, threads },
+            quick: options.quick,
+            pool: pool_of(threads)?,
+            console,
+            json: options.json,
+            tables: Vec::new(),
+            default_missed: false,
+        })
+    }
+
+    /// The first value, or the second under `--quick`.
+    pub fn pick<T>(&self, full: T, quick: T) -> T {
+        if self.quick { quick } else { full }
+    }
+
+    pub fn runtime(&self) -> Runtime {
+        Runtime::new().pool(self.pool.clone())
+    }
+
+    /// Gives `problem` to the solver in `slot`, or to a new one with `settings`.
+    pub fn prepare<'a>(
+        &self,
+        slot: &'a mut Option<Solver>,
+        problem: &Problem,
+        settings: &Settings,
+    ) -> Result<&'a mut Solver> {
+        match slot {
+            Some(solver) => solver.update(problem.clone()).map(|()| solver),
+            None => Ok(slot.insert(Solver::with_runtime(problem.clone(), settings.clone(), self.runtime())?)),
+        }
+    }
+
+    /// Sets a new solver up and solves once.
+    pub fn solve(&mut self, problem: &Problem, settings: &Settings) -> Result<Run> {
+        self.solve_on(&mut None, problem, settings)
+    }
+
+    /// Solves once on a solver that outlives the call.
+    pub fn solve_on(&mut self, solver: &mut Option<Solver>, problem: &Problem, settings: &Settings) -> Result<Run> {
+        let start = Instant::now();
+        let outcome = self.prepare(solver, problem, settings).and_then(Solver::solve);
+        self.judge(outcome, start.elapsed().as_secs_f64(), settings)
+    }
+
+    /// The fastest of several [`solve`](Self::solve)s.
+    pub fn time(&mut self, problem: &Problem, settings: &Settings) -> Result<Run> {
+        let start = Instant::now();
+        let mut best = self.solve(problem, settings)?;
+        for _ in 1..self.pick(REPEATS, 1) {
+            if best.seconds().is_none() || start.elapsed().as_secs_f64() > ENOUGH_SECONDS {
+                break;
+            }
+            let again = self.solve(problem, settings)?;
+            if again.time_over(&best).is_some_and(|ratio| ratio < 1.0) {
+                best = again;
+            }
+        }
+        Ok(best)
+    }
+
+    /// A case that is too large for this machine, or needs a feature that this build lacks, does not end the suite.
+    fn judge(&mut self, outcome: Result<Solution>, seconds: f64, settings: &Settings) -> Result<Run> {
+        let (reason, error) = match outcome {
+            Ok(solution) if solution.report.status == Status::Solved => {
+                return Ok(Run::Solved { solution: Box::new(solution), seconds });
+            }
+            Ok(solution) => {
+                // The methods that serve for comparison run without a fallback, and some are known to fail.
+                self.default_missed |= settings.method == Method::Gmres && settings.fallback;
+                return Ok(Run::Failed(solution.report.status.name()));
+            }
+            Err(error @ Error::OutOfMemory { .. }) => ("no-memory", error),
+            Err(error @ Error::Unsupported { .. }) => ("unsupported", error),
+            Err(error) => return Err(error),
+        };
+        self.skip(error);
+        Ok(Run::Failed(reason))
+    }
+
+    pub fn skip(&self, cause: impl Display) {
+        self.console.note(format_args!("skipped: {cause}"));
+    }
+
+    /// Whether the default solver missed its tolerance in any case.
+    pub fn default_missed(&self) -> bool {
+        self.default_missed
+    }
+
+    pub fn print(&self, text: String) -> Result<()> {
+        if self.json {
+            self.console.note(text);
+            return Ok(());
+        }
+        self.console.answer(text)
+    }
+
+    /// Starts a table. `columns` follow the one that names the case.
+    pub fn begin(&mut self, title: &str, columns: &[&'static str]) -> Result<()> {
+        let table = Table::new(title, columns);
+        self.print(table.heading())?;
+        self.tables.push(table);
+        Ok(())
+    }
+
+    pub fn row(&mut self, case: &str, cells: Vec<Cell>) -> Result<()> {
+        let line = self.table().add_row(case, cells);
+        self.print(line)
+    }
+
+    pub fn summary(&mut self, name: &str, value: impl Into<Cell>) -> Result<()> {
+        let line = self.table().add_summary(name, value.into());
+        self.print(line)
+    }
+
+    pub fn chart(&mut self, chart: Trends) {
+        self.table().chart = Some(chart);
+    }
+
+    pub fn take_tables(&mut self) -> Vec<Table> {
+        std::mem::take(&mut self.tables)
+    }
+
+    fn table(&mut self) -> &mut Table {
+        self.tables.last_mut().expect("a suite begins a table before it fills one")
+    }
+}
