@@ -26,3 +26,8 @@ pub use api::*;
 pub use error::{Error, Result};
 pub use memory::peak_memory_bytes;
 pub use problem::*;
+
+/// Runs the guide's code as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Guide;
