@@ -1,0 +1,117 @@
+"""Solving a problem once or many times, and evaluating a given control."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from . import _native
+from ._errors import SolverWarning, converged
+from ._keys import Problem, Tables, dotted, spelled_out
+from ._progress import Callback, relay
+from ._results import Evaluation, Outcome, Result
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
+
+
+def solve(
+    problem: Problem, *, overrides: Tables | None = None, threads: int | None = None, callback: Callback | None = None
+) -> Result:
+    """Find the optimal control.
+
+    Args:
+        problem: The path of a problem file, or a dict of its tables in which an array can stand for any field.
+        overrides: Keys to change, such as `{"control.cost": 1e-6}`. None removes a key.
+        threads: The number of threads; by default one per core. It does not change the result.
+        callback: Called on this thread with a `Progress`, during set-up and after each iteration.
+            Returning True cancels the solve. An exception cancels it too, and is raised here.
+
+    Raises:
+        ValueError: The input is wrong; the message names the key.
+        MemoryError: The solve would not fit in memory.
+        NotConverged: The tolerance was not met. The exception carries the result so far.
+    """
+    listener = relay(callback)
+    return _checked(Result(**_native.Solver(problem, dotted(overrides), threads, listener).solve(listener)))
+
+
+def evaluate(
+    problem: Problem,
+    control: ArrayLike,
+    *,
+    overrides: Tables | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Evaluation:
+    """Apply a control, given as a node array, to the problem's samples.
+
+    The tail of the costs is taken at `objective.level`, by default 0.95. All else is as for `solve`.
+    """
+    return _checked(Evaluation(**_native.evaluate(problem, dotted(overrides), control, threads, relay(callback))))
+
+
+class Solver:
+    """A solver that is set up once and then solves changed problems, each from the last solution.
+
+    The arguments are those of `solve`, and the callback serves all later calls too. A solver takes one call at a
+    time, and stays usable after any exception. Its threads and memory go with the last reference to it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        overrides: Tables | None = None,
+        threads: int | None = None,
+        callback: Callback | None = None,
+    ) -> None:
+        self.callback = callback
+        self._native = _native.Solver(problem, dotted(overrides), threads, relay(callback))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a node array."""
+        return tuple(self._native.shape())
+
+    @property
+    def samples(self) -> int:
+        """The number of samples or, under the Galerkin rule, of polynomial terms."""
+        return self._native.samples()
+
+    def solve(self) -> Result:
+        """Solve the current problem, or raise `NotConverged`."""
+        return _checked(Result(**self._native.solve(relay(self.callback))))
+
+    def update(self, changes: Tables | None = None, /, **named: Any) -> None:
+        """Change keys of the problem, and rebuild only what depends on them.
+
+        A change to the `solver` table sets the solver up anew. If a change is refused, none is made.
+
+        Args:
+            changes: Keys and their new values, such as `{"boundary[0].value": 2}`. None removes a key.
+            **named: Short forms: `target`, `source`, `reaction`, `cost`, `l1`, the control's `lower` and `upper`,
+                and the `values` and `weights` of given samples.
+        """
+        self._native.update(dotted(changes) + spelled_out(named), relay(self.callback))
+
+    def start_from(self, control: ArrayLike) -> None:
+        """Start the next solve from this control, a node array."""
+        self._native.start_from(control)
+
+    def gradient(self, control: ArrayLike) -> tuple[float, NDArray[np.float64]]:
+        """Return the objective at a control, and its partial derivative by each node's value.
+
+        The `l1` term is in the objective but not in the derivatives.
+        """
+        status, objective, gradient = self._native.gradient(control, relay(self.callback))
+        return converged(status, (objective, gradient))
+
+
+def _checked(outcome: AnyOutcome) -> AnyOutcome:
+    for warning in outcome.report["warnings"]:
+        warnings.warn(warning, SolverWarning, stacklevel=3)
+    return converged(outcome.status, outcome)
