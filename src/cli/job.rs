@@ -13,7 +13,7 @@ use super::output::{CONTROL, Contents};
 use super::progress::{Goal, Monitor};
 use super::summary::{self, Summarise};
 use crate::io::results::{Command, FORMAT, Manifest, REPORT, ResultFolder};
-use crate::io::{ArraySource, Draft, Loading, ProblemFile, read_array};
+use crate::io::{ArraySource, Draft, ProblemFile, read_array};
 use crate::{Error, Problem, Result, Runtime, Settings, Status, peak_memory_bytes};
 
 /// Reads the problem file on every process, and checks that all found the same in it.
@@ -22,8 +22,8 @@ pub(super) fn read_problem(
     build: fn(&mut Draft) -> Result<ProblemFile>,
     group: &Group,
 ) -> Result<ProblemFile> {
-    let loading = if group.size() > 1 { Loading::OnDemand } else { Loading::AtOnce };
-    let draft = Draft::read(&options.problem).and_then(|draft| draft.loading(loading).overridden(&options.overrides));
+    let draft =
+        Draft::read(&options.problem).and_then(|draft| draft.shared_by(group.size()).overridden(&options.overrides));
     let file = group.agree(draft.and_then(|mut draft| build(&mut draft)))?;
     group.require_same(&(&file.problem, &file.settings))?;
     Ok(file)

@@ -92,6 +92,7 @@ impl Contents<'_> {
                 None => Costs::Samples { costs, weights: problem.weights(), level },
             },
             tolerance: self.settings.tolerance,
+            residual: report.outcome().residual,
             residual_history: self.solved.as_ref().map_or(&[], |solved| solved.residual_history),
             newton_history: self.solved.as_ref().map_or(&[], |solved| solved.newton_history),
         };

@@ -22,7 +22,10 @@ const SHADES: usize = 253;
 /// A range of values and the colours that stand for them.
 #[derive(Clone, Copy)]
 pub(super) struct ColourScale {
+    /// The values that the colour bar shows.
     pub axis: Axis,
+    /// The values at the ends of the colour map.
+    span: Axis,
     diverging: bool,
 }
 
@@ -31,7 +34,8 @@ impl ColourScale {
     pub fn new([low, high]: [f64; 2]) -> Self {
         let size = low.abs().max(high.abs());
         let diverging = low < -0.02 * size && high > 0.02 * size;
-        Self { axis: Axis::covering(if diverging { [-size, size] } else { [low, high] }, Ticks::Real), diverging }
+        let axis = Axis::covering([low, high], Ticks::Real);
+        Self { axis, span: if diverging { Axis::covering([-size, size], Ticks::Real) } else { axis }, diverging }
     }
 
     /// The palette entry of `value`.
@@ -39,7 +43,7 @@ impl ColourScale {
         if !value.is_finite() {
             return BLANK;
         }
-        FIRST_SHADE + (self.axis.fraction(value).clamp(0.0, 1.0) * (SHADES - 1) as f64 + 0.5) as u8
+        FIRST_SHADE + (self.span.fraction(value).clamp(0.0, 1.0) * (SHADES - 1) as f64 + 0.5) as u8
     }
 
     pub fn palette(&self) -> Vec<Rgb> {

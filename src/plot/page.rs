@@ -27,6 +27,7 @@ pub(crate) struct Page<'a> {
     pub state_std: &'a [f64],
     pub costs: Costs<'a>,
     pub tolerance: f64,
+    pub residual: f64,
     pub residual_history: &'a [f64],
     pub newton_history: &'a [NewtonStep],
 }
@@ -49,8 +50,14 @@ impl Page<'_> {
             charts.push(history("Convergence", names, self.residual_history, Some(self.tolerance)));
         }
         if !self.newton_history.is_empty() {
-            let residuals: Vec<f64> = self.newton_history.iter().map(|step| step.residual).collect();
-            charts.push(history("Newton's method", ["step", "residual before the step"], &residuals, None));
+            let residuals: Vec<f64> =
+                self.newton_history.iter().map(|step| step.residual).chain([self.residual]).collect();
+            charts.push(history(
+                "Newton's method",
+                ["steps taken", "relative residual"],
+                &residuals,
+                Some(self.tolerance),
+            ));
         }
         writeln!(out, "<h2>{}</h2>", if charts.len() > 1 { "Costs and convergence" } else { "Costs" })?;
         write_figures(out, "two", &charts)?;
@@ -93,11 +100,16 @@ fn write_figures(out: &mut dyn Write, columns: &str, figures: &[Figure]) -> io::
 }
 
 fn write_newton_table(out: &mut dyn Write, steps: &[NewtonStep]) -> io::Result<()> {
-    let names = ["step", "residual", "step length", "linear iterations", "samples", "control cost", "smoothing"];
-    writeln!(out, "<h2>Newton steps</h2>\n<div class=\"card\"><table>\n<tr><th>{}</th></tr>", names.join("</th><th>"))?;
+    let names = ["step", "residual before", "step length", "linear iterations", "samples", "control cost", "smoothing"];
+    let columns = names.len() - usize::from(steps.iter().all(|step| step.smoothing.is_none()));
+    writeln!(
+        out,
+        "<h2>Newton steps</h2>\n<div class=\"card\"><table>\n<tr><th>{}</th></tr>",
+        names[..columns].join("</th><th>")
+    )?;
     for (index, step) in steps.iter().enumerate() {
         let cells = [
-            index.to_string(),
+            (index + 1).to_string(),
             number(step.residual, 3),
             number(step.step_length, 3),
             format!("{}{}", step.linear_iterations, if step.linear_converged { "" } else { " (not converged)" }),
@@ -105,7 +117,7 @@ fn write_newton_table(out: &mut dyn Write, steps: &[NewtonStep]) -> io::Result<(
             number(step.cost, 3),
             step.smoothing.map_or("none".into(), |smoothing| number(smoothing, 3)),
         ];
-        writeln!(out, "<tr><td>{}</td></tr>", cells.join("</td><td>"))?;
+        writeln!(out, "<tr><td>{}</td></tr>", cells[..columns].join("</td><td>"))?;
     }
     writeln!(out, "</table></div>")
 }
@@ -133,6 +145,7 @@ mod tests {
             state_std: &vec![size; nodes],
             costs: Costs::Samples { costs: &[size], weights: &[1.0], level: 0.95 },
             tolerance: 1e-9,
+            residual: size,
             residual_history: &[1.0, size, 0.0],
             newton_history: &[],
         };

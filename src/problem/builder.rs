@@ -7,6 +7,9 @@ use super::random::{Modes, Points};
 use super::{Boundary, Control, Diffusion, DiffusionKind, Field, Grid, Objective, Parts, Place, Problem, Sampling};
 use crate::{Error, Result, memory};
 
+/// No solve takes fewer bytes than these for each node, and for each node and sample.
+const LEAST_BYTES: [u64; 2] = [100, 64];
+
 /// Everything that the user states.
 #[derive(Clone, Debug)]
 pub(super) struct Definition {
@@ -79,6 +82,8 @@ pub struct ProblemBuilder {
     definition: Definition,
     missing: Vec<&'static str>,
     previous: Option<Problem>,
+    /// The processes that will share a solve, where that is known.
+    processes: Option<usize>,
 }
 
 impl ProblemBuilder {
@@ -94,11 +99,21 @@ impl ProblemBuilder {
             objective: Objective::new(0.0),
             control: Control::distributed(1.0),
         };
-        Self { definition, missing: vec!["diffusion", "objective.target", "control.cost"], previous: None }
+        Self {
+            definition,
+            missing: vec!["diffusion", "objective.target", "control.cost"],
+            previous: None,
+            processes: None,
+        }
     }
 
     pub(super) fn from_problem(problem: &Problem) -> Self {
-        Self { definition: problem.0.definition.clone(), missing: Vec::new(), previous: Some(problem.clone()) }
+        Self {
+            definition: problem.0.definition.clone(),
+            missing: Vec::new(),
+            previous: Some(problem.clone()),
+            processes: None,
+        }
     }
 
     fn with(mut self, change: impl FnOnce(&mut Definition)) -> Self {
@@ -189,19 +204,28 @@ impl ProblemBuilder {
         self.with(|problem| problem.control.l1 = l1)
     }
 
+    /// Makes [`Self::build`] refuse a problem that so many processes could not hold, before it allocates anything.
+    #[cfg(feature = "files")]
+    pub(crate) fn to_be_solved_by(self, processes: Option<usize>) -> Self {
+        Self { processes, ..self }
+    }
+
     /// Checks ranges, shapes, regions and combinations. An error's place is the problem-file key.
     ///
     /// The values of fields are streamed, so they are checked when a solver reads them.
     pub fn build(self) -> Result<Problem> {
-        let Self { mut definition, missing, previous } = self;
+        let Self { mut definition, missing, previous, processes } = self;
         if let Some(key) = missing.first() {
             return Err(Error::invalid(*key, "is required"));
         }
         definition.resolve();
         let plan = definition.validate()?;
         let grid = &definition.grid;
-        // Any use of the problem takes a few node arrays. Asking now spares a long pass over a hopeless grid.
-        memory::require("the grid alone", 32 * grid.count(Place::Nodes) as u64)?;
+        // Asking now spares long passes over a hopeless grid or list of samples.
+        let (nodes, held) = (grid.count(Place::Nodes), processes.map_or(1, |count| plan.samples.div_ceil(count)));
+        let samples = if held > 1 { format!(" and {held} samples") } else { String::new() };
+        let purpose = format!("even the leanest solve with {nodes} nodes{samples}");
+        memory::require(&purpose, (nodes as u64).saturating_mul(LEAST_BYTES[0] + LEAST_BYTES[1] * held as u64))?;
         memory::require("the list of samples alone", 16 * plan.samples as u64)?;
 
         let previous = previous.filter(|previous| previous.grid().same_box(grid));

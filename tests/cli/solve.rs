@@ -63,6 +63,46 @@ fn bad_input_exits_2_and_leaves_nothing() {
 }
 
 #[test]
+fn bad_data_are_named_with_their_line() {
+    let desk = Desk::new();
+    desk.write("rod.toml", &crate::ROD.replace("2 + xi1", "x - 0.5 + 0*xi1"));
+    for words in ["rod.toml, line 6: diffusion.formula", "sample", "cell [0]"] {
+        desk.refuses("solve rod.toml -q", words);
+    }
+    desk.write("rod.toml", crate::ROD);
+    desk.refuses("solve rod.toml -q --set boundary.type=neumann", "equation.reaction");
+    desk.refuses("solve rod.toml -q --set control.region=x>2", "is empty");
+    assert_eq!(desk.run("solve rod.toml --json --set objective.target=0", 0).json()["control_norm"], 0.0);
+}
+
+#[test]
+fn a_problem_beyond_the_memory_is_refused_as_it_is_read() {
+    let desk = Desk::new();
+    let huge = r#"--set grid.cells=[1000,1000] --set sampling={rule="sobol",samples=100000000}"#;
+    for command in ["solve", "check"] {
+        desk.refuses(&format!("{command} rod.toml {huge}"), "1002001 nodes and 100000000 samples needs");
+    }
+}
+
+#[test]
+fn saved_galerkin_terms_give_the_moments() {
+    let desk = Desk::new();
+    let galerkin = r#"--set sampling={rule="galerkin",degree=3,distribution="uniform"} --set control.stochastic=true"#;
+    desk.run(&format!("solve rod.toml --out out --save-samples {galerkin}"), 0);
+    assert_eq!(desk.array("out/multi_indices.npy", &[4, 1]), [0.0, 1.0, 2.0, 3.0]);
+    let [states, controls] = ["states", "controls"].map(|name| desk.array(&format!("out/{name}.npy"), &[4, 33]));
+    assert_relative_eq!(states[..33], desk.array("out/state_mean.npy", &[33])[..], epsilon = 1e-12);
+    assert_relative_eq!(controls[..33], desk.array("out/control.npy", &[33])[..], epsilon = 1e-12);
+    let std = |node: usize| (1..4).map(|term| states[term * 33 + node].powi(2)).sum::<f64>().sqrt();
+    assert!(std(16) > 1e-3);
+    assert_relative_eq!(
+        (0..33).map(std).collect::<Vec<_>>()[..],
+        desk.array("out/state_std.npy", &[33])[..],
+        epsilon = 1e-12
+    );
+}
+
+#[test]
 fn messages_go_to_standard_error_unless_quiet() {
     let desk = Desk::new();
     let printed = desk.run("solve rod.toml", 0);

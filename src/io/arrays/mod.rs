@@ -51,7 +51,6 @@ pub enum Order {
 pub(crate) enum Loading {
     AtOnce,
     /// Each when its sample is first needed, for a process that holds only some of the samples.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     OnDemand,
 }
 

@@ -8,7 +8,7 @@ use super::document::Document;
 use super::folder::Folder;
 use super::tables::{self, Purpose};
 use super::{ProblemFile, Value, overrides};
-use crate::io::text;
+use crate::io::{Loading, text};
 use crate::{Error, Problem, Result};
 
 const MOST_BYTES: u64 = 16 << 20;
@@ -21,6 +21,7 @@ pub struct Draft {
     document: Arc<Document>,
     folder: Folder,
     built: Option<Problem>,
+    processes: Option<usize>,
 }
 
 impl Draft {
@@ -51,7 +52,7 @@ impl Draft {
 
     /// Takes a table of the file's tables. Its paths are relative to `base_dir`.
     pub fn from_value(value: Value, base_dir: &Path) -> Self {
-        Self { value, document: Arc::default(), folder: Folder::new(base_dir), built: None }
+        Self { value, document: Arc::default(), folder: Folder::new(base_dir), built: None, processes: None }
     }
 
     fn from_text(name: Option<String>, text: &str, base_dir: &Path) -> Result<Self> {
@@ -84,16 +85,17 @@ impl Draft {
         Ok(self)
     }
 
-    /// Sets when the files of lists are read.
-    #[cfg(feature = "cli")]
-    pub(crate) fn loading(mut self, loading: crate::io::Loading) -> Self {
-        self.folder.loading = loading;
+    /// Says how many processes will share the samples. A build then refuses at once what they could not hold, and
+    /// several leave each file of a list until it is needed.
+    pub fn shared_by(mut self, processes: usize) -> Self {
+        self.folder.loading = if processes > 1 { Loading::OnDemand } else { Loading::AtOnce };
+        self.processes = Some(processes.max(1));
         self
     }
 
     /// Checks the keys and reads the arrays.
     pub fn build(&mut self) -> Result<ProblemFile> {
-        self.build_for(Purpose::Solve)
+        self.build_for(Purpose::Solve(self.processes))
     }
 
     /// Like [`build`](Self::build), but `objective.level` needs no `risk = "cvar"`.

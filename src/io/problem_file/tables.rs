@@ -29,7 +29,8 @@ pub(super) const TABLES: [(&str, &[&str]); 8] = [
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Purpose {
-    Solve,
+    /// By so many processes, where that is known.
+    Solve(Option<usize>),
     Evaluate,
 }
 
@@ -57,6 +58,7 @@ pub(super) fn read(
         None => Problem::builder(grid),
     };
     let mut builder = blank
+        .to_be_solved_by(if let Purpose::Solve(processes) = purpose { processes } else { None })
         .sampling(sampling.as_ref().filter(|table| !table.entries.is_empty()).map(read_sampling).transpose()?)
         .boundaries(boundaries.iter().map(|table| reader.boundary(table)).collect::<Result<Vec<_>>>()?)
         .objective(reader.objective(&objective, purpose)?)
