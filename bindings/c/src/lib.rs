@@ -3,7 +3,9 @@
 //! Every exported function has the same safety contract, which the header states for C: a pointer is null or valid
 //! for its type and for the length passed with it, and a handle has not been freed.
 
-#![allow(non_camel_case_types, clippy::missing_safety_doc)]
+#![allow(clippy::missing_safety_doc)]
+// Names are C's, which has no namespaces.
+#![allow(non_camel_case_types, clippy::enum_variant_names)]
 #![warn(clippy::undocumented_unsafe_blocks)]
 
 mod options;
