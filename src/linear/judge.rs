@@ -126,6 +126,8 @@ impl Judge {
         let (rows, [state_scale, adjoint_scale], factors) = match system.coupling {
             None => {
                 let load = state.data.sqrt().max(system.operators.lowest_eigenvalue() * state.solution.sqrt());
+                // Dirichlet values are a load that only the residual of a zero iterate shows.
+                let load = if state.solution == 0.0 { load.max(state.residual.sqrt()) } else { load };
                 verdict.sizes = [state.solution, 1.0];
                 (SharedRows::default(), [load, 1.0], [0.0; 2])
             }
