@@ -17,7 +17,7 @@ use crate::peers::Peers;
 use crate::{Error, LevelInfo, Method, Precision, Problem, ResidualNorm, Result, Settings, Status};
 
 /// How many tolerances the error may be, as estimated from the last correction, in a solved system.
-const ERROR_PER_TOLERANCE: f64 = 100.0;
+pub(crate) const ERROR_PER_TOLERANCE: f64 = 100.0;
 
 /// The relative residual to reach.
 #[derive(Clone, Copy, Debug)]

@@ -8,7 +8,7 @@ mod ladder;
 mod ties;
 
 pub(crate) use corrector::{Corrector, Request};
-pub(crate) use engine::{Engine, Goal, Outcome, Task};
+pub(crate) use engine::{ERROR_PER_TOLERANCE, Engine, Goal, Outcome, Task};
 
 use crate::{Error, Method, Problem, Result, Settings};
 

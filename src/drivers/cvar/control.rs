@@ -10,7 +10,7 @@ use crate::drivers::bounded::knob;
 use crate::drivers::forward::{self, Forward};
 use crate::drivers::run::{label, minimise};
 use crate::drivers::statistics::{moments, rising_root};
-use crate::linear::{Goal, Outcome};
+use crate::linear::{ERROR_PER_TOLERANCE, Goal, Outcome};
 use crate::monitor::Monitor;
 use crate::{CvarMethod, NewtonStep, Result, Status};
 
@@ -126,6 +126,7 @@ impl<'a> Cvar<'a> {
             } else if !is_last && length > knob("CLEN", 0.5) {
                 let next = self.smoothing / knob("CFACTOR", 4.0);
                 self.smoothing = if next < 1.5 * last { last } else { next };
+                (best, idle) = (f64::INFINITY, 0);
             }
         };
         self.smoothing = last;
@@ -225,7 +226,7 @@ impl<'a> Cvar<'a> {
             );
         }
         // A narrow smoothing magnifies rounding in the control's rows, but not in the step that they lead to.
-        let left = outcome.residual.max(self.accuracy).max(self.size);
+        let left = outcome.residual.max(self.accuracy).max(self.size / ERROR_PER_TOLERANCE);
         self.residual = self.residual.min(left).max(self.accuracy);
         Ok(if may_end && left <= tolerance { Step::Ended(Status::Solved) } else { Step::Moved { length } })
     }
