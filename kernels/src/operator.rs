@@ -1,5 +1,6 @@
 //! The optimality system of one level.
 
+use crate::simd::WIDEST;
 use crate::{Isa, Lattice, Layout, Real, Stencil};
 
 /// The system, for each lane j and with `u` the control and `m` the state's mean:
@@ -79,20 +80,21 @@ pub struct Fluctuation<'a, T: Real> {
     pub couplings: &'a Kronecker<T>,
 }
 
-/// Sparse symmetric matrices G_k that couple lanes, by rows.
+/// Sparse symmetric matrices G_k that couple lanes. Each row's entries lie in slots, so that vectors can gather them.
 #[derive(Clone, Debug)]
 pub struct Kronecker<T> {
     pub(crate) variables: usize,
-    /// Where each lane's entries end.
-    pub(crate) ends: Vec<u32>,
-    /// `k * lanes + column`, and the value.
-    pub(crate) entries: Vec<(u32, T)>,
+    /// The slots in use in each lane's block of the widest vector.
+    pub(crate) slots: Vec<usize>,
+    /// `k * lanes + column` and the value, by slot and then lane.
+    pub(crate) indices: Vec<u32>,
+    pub(crate) values: Vec<T>,
 }
 
 impl<T: Real> Kronecker<T> {
     /// From each matrix's off-diagonal entries, with every pair given once.
     pub fn new(lanes: usize, matrices: &[&[(u32, u32, f64)]]) -> Self {
-        assert!(u32::try_from(lanes * matrices.len()).is_ok());
+        assert!(i32::try_from(lanes * matrices.len()).is_ok());
         let mut rows = vec![Vec::new(); lanes];
         for (k, matrix) in matrices.iter().enumerate() {
             for &(row, column, value) in *matrix {
@@ -100,12 +102,11 @@ impl<T: Real> Kronecker<T> {
                 rows[column as usize].push(((k * lanes) as u32 + row, T::of(value)));
             }
         }
-        let mut couplings = Self { variables: matrices.len(), ends: Vec::new(), entries: Vec::new() };
-        for row in rows {
-            couplings.entries.extend(row);
-            couplings.ends.push(u32::try_from(couplings.entries.len()).expect("fewer than 2^32 couplings"));
-        }
-        couplings
+        let longest = |rows: &[Vec<_>]| rows.iter().map(Vec::len).max().unwrap_or(0);
+        let slots = rows.chunks(WIDEST).flat_map(|block| vec![longest(block); block.len()]).collect();
+        let entries = (0..longest(&rows)).flat_map(|slot| rows.iter().map(move |row| row.get(slot).copied()));
+        let (indices, values) = entries.map(Option::unwrap_or_default).unzip();
+        Self { variables: matrices.len(), slots, indices, values }
     }
 }
 
@@ -142,7 +143,7 @@ impl<T: Real> Operator<'_, T> {
         self.stiffness.check(self.lattice);
         if let Some(Fluctuation { stencil, couplings }) = self.fluctuation {
             stencil.check(self.lattice);
-            assert!(couplings.ends.len() == lanes && couplings.variables <= stencil.width());
+            assert!(couplings.slots.len() == lanes && couplings.variables <= stencil.width());
         }
         let Some(Coupling { mass, load, gate, mean_gate, weights }) = self.coupling else { return };
         for block in [mass, load] {

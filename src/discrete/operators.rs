@@ -194,6 +194,39 @@ impl Operators {
         Some(Kronecker::new(self.lanes(), &(0..chaos.variables()).map(|k| chaos.coupling(k)).collect::<Vec<_>>()))
     }
 
+    /// Under stochastic Galerkin, roughly the fluctuation's size over the mean's, which is below 1. Else 0.
+    pub fn spread(&self) -> f64 {
+        let Some((stencil, Some(chaos))) =
+            self.fluctuation.as_ref().map(|(stencil, problem)| (stencil, problem.chaos()))
+        else {
+            return 0.0;
+        };
+        let edges = (0..self.lattice.nodes()).flat_map(|node| (0..stencil.arms().len()).map(move |arm| (node, arm)));
+        let shares = |(node, arm)| {
+            stencil.edge(node, arm)[..chaos.variables()]
+                .iter()
+                .map(move |piece| piece / self.stiffness.edge(node, arm)[0])
+        };
+        let sizes =
+            edges.map(|edge| (shares(edge).map(f64::abs).sum::<f64>(), edge)).filter(|(size, _)| size.is_finite());
+        let Some((_, worst)) = sizes.max_by(|a, b| a.0.total_cmp(&b.0)) else { return 0.0 };
+        // The power method on that edge's couplings, from the constant term.
+        let (mut vector, mut growth) = (vec![0.0; self.lanes()], 0.0);
+        vector[0] = 1.0;
+        for _ in 0..30 {
+            let mut product = vec![0.0; vector.len()];
+            for (k, share) in shares(worst).enumerate() {
+                for &(row, column, value) in chaos.coupling(k) {
+                    product[row as usize] += share * value * vector[column as usize];
+                    product[column as usize] += share * value * vector[row as usize];
+                }
+            }
+            growth = super::lanes::dot(&product, &product).sqrt();
+            vector = product.into_iter().map(|value| value / growth.max(f64::MIN_POSITIVE)).collect();
+        }
+        growth.min(0.99)
+    }
+
     /// 1 at the nodes that carry a control, else 0.
     pub fn support(&self) -> Vec<f64> {
         let carrier = if self.lattice.is_steered() { Kind::Steered } else { Kind::Free };

@@ -165,7 +165,7 @@ impl Run {
         self.warm &= self.model.settings.warm_start;
         match self.start.take() {
             Some(control) => {
-                drop(self.follow(self.model.import_control(&control)?, (0.1 * tolerance).max(1e-14), monitor)?)
+                _ = self.follow(self.model.import_control(&control)?, (0.1 * tolerance).max(1e-14), monitor)?
             }
             None => self.clear_unless_warm(),
         }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use collective_mg_kernels::{Isa, Kronecker, Layout, Real, Vector};
+use collective_mg_kernels::{Isa, Kind, Kronecker, Layout, Real, Vector};
 
 use super::cycled::{Cycled, Effort, Run};
 use super::judge::{Judge, Plain, Verdict};
@@ -116,7 +116,7 @@ impl Engine {
         units: &Units,
         operators: Operators,
     ) -> Result<Self> {
-        let tuning = Tuning::new(settings, &operators, problem.samples(), Tuning::is_rough(&operators, peers));
+        let tuning = Tuning::new(settings, &operators, problem, Tuning::is_rough(&operators, peers));
         let finest = Finest {
             isa,
             peers: peers.clone(),
@@ -356,11 +356,14 @@ impl Engine {
         let mut start = if task.cold && self.settings.full_multigrid { Start::Coarse } else { Start::Zero };
         // The error that the last correction suggests is left.
         let mut doubt = 0.0;
-        let mut stalls = 0;
+        // Corrections in a row that gained nothing, and the iteration and residual at which progress was last checked.
+        let (mut stalls, mut anchor) = (0, (0, initial));
 
         let status = loop {
             let used = monitor.ticks - first_tick;
-            if now.residual <= target && doubt <= ERROR_PER_TOLERANCE * target {
+            if now.residual <= target
+                && (now.residual > goal.tolerance || doubt <= ERROR_PER_TOLERANCE * goal.tolerance)
+            {
                 break Status::Solved;
             } else if !now.residual.is_finite() {
                 break Status::Breakdown;
@@ -395,7 +398,9 @@ impl Engine {
             }
             // The cycle does not see a low-rank term, so GMRES needs steps for it.
             patience.0 += if coupled && self.finest.coupling.low_rank.is_some() { 20 } else { 0 };
-            let reduction = (0.7 * target / norm).min(0.5 * ERROR_PER_TOLERANCE * target / doubt).min(0.5);
+            let reduction = (0.7 * target / norm)
+                .min(0.5 * ERROR_PER_TOLERANCE * if now.residual <= target { goal.tolerance } else { target } / doubt)
+                .min(0.5);
             let budget = self.settings.max_iterations - used;
             let effort = self.correct((&now, reduction, budget), (start, scale, patience), x, monitor);
             ties.restore(&self.system(coupled), x);
@@ -406,16 +411,23 @@ impl Engine {
             now = self.measure(rhs, x, scale, monitor);
             monitor.confirm(now.residual);
             let gain = (now.norm_as(&before) / norm).min(now.residual / before.residual);
-            if target == goal.tolerance && self.judge.plain.is_none() {
+            if self.judge.plain.is_none() {
                 let change = (peers.total(effort.change[0]) / now.sizes[0]).max(effort.change[2] / now.sizes[1]).sqrt();
                 doubt = change * gain.max(effort.reduction.min(1.0)).min(1.0);
             }
 
-            let slow = steps >= patience.0.min(self.tuning.restart) && effort.reduction > patience.1.powi(steps as i32);
+            let mut slow =
+                steps >= patience.0.min(self.tuning.restart) && effort.reduction > patience.1.powi(steps as i32);
+            // Restarts can hide slow progress from GMRES's own estimates.
+            let since = used + steps - anchor.0;
+            if since >= 2 * patience.0 {
+                slow |= now.residual > anchor.1 * patience.1.powi(since as i32);
+                anchor = (used + steps, now.residual);
+            }
             let stuck = !(gain < 0.7 || gain < effort.reduction.sqrt() && gain < 0.999) && steps < budget;
             let at_round_off = now.backward <= 4.0 * f64::EPSILON;
             stalls = if stuck || slow && !climbs { stalls + 1 } else { 0 };
-            if climbs && (slow || stuck) && !at_round_off && !monitor.cancelled && now.residual > target {
+            if climbs && (slow || stuck) && !at_round_off && !monitor.cancelled {
                 let precise = ladder::precise(self.tuning, &self.settings);
                 let (rung, cause) = match stuck && !slow && precise != self.tuning {
                     true => (Rung::Retune(precise), "rounding errors stalled the residual".into()),
@@ -428,9 +440,13 @@ impl Engine {
                     ),
                 };
                 self.climb(rung, &format!("{cause} at {:.1e}", now.residual));
-                (stalls, now) = (0, self.measure(rhs, x, scale, monitor));
+                (stalls, now, anchor) = (0, self.measure(rhs, x, scale, monitor), (used + steps, now.residual));
             }
         };
+        if status != Status::Solved && task.cold && !(now.residual < initial) && monitor.ticks > first_tick {
+            self.forget(x);
+            now = self.measure(rhs, x, scale, monitor);
+        }
         self.note_levels(monitor);
         Ok(Outcome { status, iterations: monitor.ticks - first_tick, initial, residual: now.residual })
     }
@@ -453,6 +469,21 @@ impl Engine {
             Inner::Other(corrector, residual) => {
                 Effort { change: corrector.correct(&request, residual, x, monitor), reduction }
             }
+        }
+    }
+
+    /// Takes back an iterate that is worse than none. Dirichlet values and held controls stay.
+    fn forget(&self, x: &mut Vector<f64>) {
+        let (kinds, gate) = (self.finest.operators.lattice.kinds(), &self.finest.coupling.gate);
+        for (part, values) in
+            x.fields_mut().into_array().into_iter().enumerate().filter(|(_, values)| !values.is_empty())
+        {
+            let lost = |node: usize| kinds[node] == Kind::Free && (part != 2 || gate[node] != 0.0);
+            values
+                .chunks_mut(values.len() / kinds.len())
+                .enumerate()
+                .filter(|(node, _)| lost(*node))
+                .for_each(|(_, values)| values.fill(0.0));
         }
     }
 

@@ -61,6 +61,9 @@ struct SharedRows {
     control: f64,
     mean: f64,
     mean_excess: f64,
+    /// Whether the control is free anywhere, and whether it is held anywhere at a value other than 0.
+    free: bool,
+    pinned: bool,
 }
 
 fn excess(residual: f64, terms: f64) -> f64 {
@@ -191,8 +194,16 @@ impl Judge {
         let wanted = if wanted > 0.0 { wanted } else { copies * rows.residual.sqrt() / lowest };
         let reach = if lattice.is_steered() { gain / lowest.sqrt() } else { gain / lowest / lowest };
         let afforded = wanted * if reach > 0.0 { reach / (1.0 + reach) } else { 1.0 };
-        let started = rows.control > 0.0;
-        let least = if started { VANISHED * afforded } else { afforded };
+        let started = rows.control > 0.0 || adjoint.solution > 0.0;
+        let may_vanish = !rows.pinned && (rows.free || state.data == 0.0);
+        let least = afforded
+            * if !started {
+                1.0
+            } else if may_vanish {
+                VANISHED
+            } else {
+                VANISHED.powi(4)
+            };
 
         let given = state.data.max(lowest * state.solution);
         let state_scale = match lattice.is_steered() {
@@ -249,6 +260,7 @@ impl Judge {
                 rows.residual += (weight * residual).powi(2);
                 rows.excess += (weight * excess(residual, g.abs() + u.abs() + gate * size)).powi(2);
                 rows.control += u * u;
+                (rows.free, rows.pinned) = (rows.free || gate != 0.0, rows.pinned || gate == 0.0 && g != 0.0);
             }
             if let Some(mean) = x.mean.get(node) {
                 store(3, node, sums[3] - mean);

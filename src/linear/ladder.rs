@@ -2,6 +2,7 @@
 
 use crate::discrete::Operators;
 use crate::multigrid::Tuning;
+use crate::multigrid::inverse::steps;
 use crate::{Cycle, Interpolation, Precision, Settings};
 
 /// One way to go on.
@@ -19,6 +20,9 @@ pub(super) fn next(tuning: Tuning, settings: &Settings, operators: &Operators) -
     let stronger = Tuning {
         cycle: settings.cycle.unwrap_or(Cycle::W),
         sweeps: [settings.pre_sweeps.unwrap_or(3), settings.post_sweeps.unwrap_or(3)],
+        coarsest_nodes: settings
+            .coarsest_nodes
+            .unwrap_or(tuning.coarsest_nodes.max(Tuning::large_coarsest(operators) / steps(tuning.spread))),
         ..tuning
     };
     if stronger != tuning {

@@ -1,20 +1,23 @@
 //! The direct solve on the coarsest level, in f64 and in O(N): a banded factor of each sample's operator, and a
-//! dense Schur complement on the control. Under stochastic Galerkin it solves with the mean operator.
+//! dense Schur complement on the control. A stochastic control has one for each term, of the mean operator.
 
 use std::sync::Arc;
 
-use collective_mg_kernels::{Band, Fields, Isa, LaneWeights, Lattice, Real, Vector};
+use collective_mg_kernels::{Band, Fields, Fluctuation, Isa, Kronecker, LaneWeights, Lattice, Operator, Real, Vector};
 use rayon::prelude::*;
 
 use super::dense::Lu;
 use super::elimination::Elimination;
 use super::hierarchy::Level;
+use super::inverse;
 use crate::peers::Peers;
 
 pub(super) struct Coarsest {
     level: Level<f64>,
     weights: LaneWeights<f64>,
     band: Option<Band>,
+    /// Under stochastic Galerkin, the couplings, and the fluctuation's size over the mean's.
+    chaos: Option<(Kronecker<f64>, f64)>,
     /// The nodes whose control the Schur complement holds.
     nodes: Vec<usize>,
     /// One complement for each of the control's lanes.
@@ -32,11 +35,13 @@ fn copy<T: Real, U: Real>(to: Fields<&mut [T]>, from: Fields<&[U]>) {
 impl Coarsest {
     pub fn new(lattice: Arc<Lattice>) -> Self {
         let (weights, nodes, schur, rhs, elimination) = Default::default();
-        Self { level: Level::new(lattice), weights, band: None, nodes, schur, rhs, elimination }
+        Self { level: Level::new(lattice), weights, band: None, chaos: None, nodes, schur, rhs, elimination }
     }
 
-    pub fn set_stiffness<T: Real>(&mut self, isa: Isa, level: &Level<T>) {
+    pub fn set_stiffness<T: Real>(&mut self, isa: Isa, level: &Level<T>, chaos: Option<(Kronecker<f64>, f64)>) {
         self.level.stiffness.assign(&level.stiffness);
+        self.level.fluctuation.assign(&level.fluctuation);
+        self.chaos = chaos;
         self.band = Some(Band::factor(isa, &self.level.lattice, &self.level.stiffness));
     }
 
@@ -49,11 +54,11 @@ impl Coarsest {
         let kinds = self.level.lattice.kinds();
         self.nodes = (0..kinds.len()).filter(|&node| kinds[node].is_active() && self.level.gate[node] != 0.0).collect();
 
-        let operator = self.level.operator(isa, Some(&self.weights));
+        let operator = system(&self.level, isa, Some(&self.weights), &self.chaos);
         let width = operator.layout().widths[2];
         let column = |elimination: &mut Elimination, &node: &usize| {
             let unit = |control: &mut [f64]| control[node * width..][..width].fill(1.0);
-            elimination.run((operator, peers), unit, None, &inverse(&self.band), true);
+            elimination.run((operator, peers), unit, None, &inverter(&self.band, operator, &self.chaos), true);
             elimination.defect.fields().control.to_vec()
         };
         // Processes must exchange their sums in step.
@@ -74,10 +79,10 @@ impl Coarsest {
 
     pub fn solve<T: Real>(&mut self, isa: Isa, peers: &Peers, x: Fields<&mut [T]>, rhs: Fields<&[T]>) {
         let coupled = !x.adjoint.is_empty();
-        let operator = self.level.operator(isa, coupled.then_some(&self.weights));
+        let operator = system(&self.level, isa, coupled.then_some(&self.weights), &self.chaos);
         self.rhs.fit(operator.layout());
         copy(self.rhs.fields_mut(), rhs);
-        let (rhs, invert) = (self.rhs.fields(), inverse(&self.band));
+        let (rhs, invert) = (self.rhs.fields(), inverter(&self.band, operator, &self.chaos));
         // Where the control is held, its row gives its value.
         let mut control = rhs.control.to_vec();
         if coupled && !self.nodes.is_empty() {
@@ -95,6 +100,22 @@ impl Coarsest {
     }
 }
 
-fn inverse(band: &Option<Band>) -> impl Fn(&mut [f64]) {
-    move |values| band.iter().for_each(|band| band.solve(values))
+fn system<'a>(
+    level: &'a Level<f64>,
+    isa: Isa,
+    weights: Option<&'a LaneWeights<f64>>,
+    chaos: &'a Option<(Kronecker<f64>, f64)>,
+) -> Operator<'a, f64> {
+    let couplings = chaos.as_ref().filter(|_| !weights.is_some_and(|weights| weights.lanewise));
+    let fluctuation = couplings.map(|(couplings, _)| Fluctuation { stencil: &level.fluctuation, couplings });
+    Operator { fluctuation, ..level.operator(isa, weights) }
+}
+
+fn inverter<'a>(
+    band: &'a Option<Band>,
+    operator: Operator<'a, f64>,
+    chaos: &Option<(Kronecker<f64>, f64)>,
+) -> impl Fn(&mut [f64]) + use<'a> {
+    let spread = chaos.as_ref().map_or(0.0, |chaos| chaos.1);
+    move |values| band.iter().for_each(|band| inverse::solve(band, operator, spread, values))
 }

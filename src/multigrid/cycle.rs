@@ -119,6 +119,7 @@ impl<T: Real> Visit<'_, T> {
             spare: jacobi.then(|| here.spare.fields_mut()),
             coarse: coarse.map(|vector| (&self.fixed.transfers[level], &*self.fixed.levels[level + 1].lattice, vector)),
             peers: self.fixed.peers.for_kernels(),
+            thrifty: true,
         };
         pass.run(&steps);
         *here.seconds += began.elapsed().as_secs_f64();

@@ -115,7 +115,11 @@ impl<T: Real> Hierarchy<T> {
                 transfer.galerkin(*isa, lattices, &fine.fluctuation, false, &mut coarse.fluctuation);
             }
         }
-        self.coarsest.set_stiffness(*isa, &levels[levels.len() - 1]);
+        self.coarsest.set_stiffness(
+            *isa,
+            &levels[levels.len() - 1],
+            operators.kronecker().map(|couplings| (couplings, tuning.spread)),
+        );
         self.masses_built &= !adapt;
     }
 

@@ -6,6 +6,7 @@ mod dense;
 pub(crate) mod elimination;
 mod grids;
 mod hierarchy;
+pub(crate) mod inverse;
 mod tuning;
 
 pub(crate) use cycle::Start;

@@ -4,7 +4,7 @@ use collective_mg_kernels::{Kind, Order};
 
 use crate::discrete::Operators;
 use crate::peers::Peers;
-use crate::{CoarseMass, Cycle, Interpolation, Precision, Settings, Smoother};
+use crate::{CoarseMass, Cycle, Interpolation, Precision, Problem, Settings, Smoother};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tuning {
@@ -19,29 +19,47 @@ pub(crate) struct Tuning {
     pub interpolation: Interpolation,
     pub precision: Precision,
     pub restart: usize,
+    /// See [`Operators::spread`].
+    pub spread: f64,
 }
 
 impl Tuning {
-    /// The choices for `samples` samples in all. `rough` is the verdict of [`Self::is_rough`].
-    pub fn new(settings: &Settings, operators: &Operators, samples: usize, rough: bool) -> Self {
+    /// The choices for a problem. `rough` is the verdict of [`Self::is_rough`].
+    pub fn new(settings: &Settings, operators: &Operators, problem: &Problem, rough: bool) -> Self {
         let adapts = rough && Self::may_adapt(settings, operators);
         let interpolation =
             settings.interpolation.unwrap_or(if adapts { Interpolation::Operator } else { Interpolation::Shared });
         let jacobi = settings.smoother == Smoother::Jacobi;
-        let sweeps = if jacobi || rough { [2, 2] } else { [1, 2] };
+        // The point solve sees the mean alone, so it is slower by as much as the coefficient can fall below that.
+        let spread = operators.spread();
+        let needed = (1.0 / (1.0 - spread)) as usize;
+        let sweeps = if jacobi || rough { [2, 2] } else { [1, 2] }.map(|least: usize| needed.clamp(least, 10));
         // The coarsest level's Schur complement costs its nodes squared: about a tenth of a solve, or no time at all.
-        let affordable = 0.1 * operators.lattice.nodes() as f64 + 1e5 / samples.max(16) as f64;
+        let affordable = 0.1 * operators.lattice.nodes() as f64 + 1e5 / problem.samples().max(16) as f64;
+        let mut coarsest = (affordable.sqrt() as usize / super::inverse::steps(spread)).clamp(9, 200);
+        // A Newton driver would build a large one again for every step.
+        if adapts && problem.is_linear_quadratic() {
+            coarsest = coarsest.max(Self::large_coarsest(operators));
+        }
         Self {
             orders: [if jacobi { Order::Simultaneous } else { Order::Forward }; 2],
             damping: settings.damping.unwrap_or(if jacobi { 0.8 } else { 1.0 }),
             sweeps: [settings.pre_sweeps.unwrap_or(sweeps[0]), settings.post_sweeps.unwrap_or(sweeps[1])],
             cycle: settings.cycle.unwrap_or(Cycle::V),
-            coarsest_nodes: settings.coarsest_nodes.unwrap_or((affordable.sqrt() as usize).min(200)),
+            coarsest_nodes: settings.coarsest_nodes.unwrap_or(coarsest),
             coarse_mass: settings.coarse_mass.unwrap_or(CoarseMass::Lumped),
             interpolation,
             precision: settings.precision.unwrap_or(Precision::Single),
             restart: settings.restart.unwrap_or(30),
+            spread,
         }
+    }
+
+    /// The size of a coarsest level that takes as long to build as about ten cycles. Rough fields repay that.
+    pub fn large_coarsest(operators: &Operators) -> usize {
+        // Each of its n columns takes n times the bandwidth.
+        let power = 3.0 - 1.0 / operators.lattice.dim() as f64;
+        ((400.0 * operators.lattice.nodes() as f64).powf(1.0 / power) as usize).min(700)
     }
 
     /// Whether the solver may choose interpolation from the operator.

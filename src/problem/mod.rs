@@ -163,6 +163,12 @@ impl Problem {
         self.0.definition.objective.risk()
     }
 
+    /// Whether one linear solve finds the solution.
+    pub(crate) fn is_linear_quadratic(&self) -> bool {
+        let control = self.control();
+        self.risk() == Risk::Mean && control.lower.is_none() && control.upper.is_none() && control.l1 == 0.0
+    }
+
     pub(crate) fn boundaries(&self) -> &[Boundary] {
         &self.0.definition.boundaries
     }

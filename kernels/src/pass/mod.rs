@@ -1,6 +1,7 @@
 //! Passes over a level: smoothing, transfers and products, fused into one trip through memory.
 
 mod apply;
+mod fluctuation;
 mod measure;
 pub(crate) mod pipeline;
 mod prolong;
@@ -81,12 +82,15 @@ pub struct Pass<'a, T: Real> {
     pub coarse: Option<(&'a Transfer<T>, &'a Lattice, Fields<&'a mut [T]>)>,
     /// Present if other processes hold further samples.
     pub peers: Option<&'a dyn SampleSum>,
+    /// Whether transfers skip what an undamped red-black sweep next to them makes needless: it overwrites its first
+    /// colour, and leaves no residual on its second. The result differs by rounding alone.
+    pub thrifty: bool,
 }
 
 impl<'a, T: Real> Pass<'a, T> {
     /// A pass with no arrays but the iterate.
     pub fn new(operator: Operator<'a, T>, x: Fields<&'a mut [T]>) -> Self {
-        Self { operator, x, rhs: None, product: None, spare: None, coarse: None, peers: None }
+        Self { operator, x, rhs: None, product: None, spare: None, coarse: None, peers: None, thrifty: false }
     }
 
     /// Carries out the steps. Panics if one lacks its arrays, or an array has the wrong length.
@@ -102,9 +106,10 @@ enum Stage<T> {
     Relax(Colour, T, Sums<T>),
     /// Copies a Jacobi sweep's result back.
     Adopt,
-    Prolong,
+    Prolong(Colour),
     Restrict {
         from_zero: bool,
+        colour: Colour,
     },
     Apply,
 }
@@ -122,7 +127,7 @@ struct Views<'a, T> {
 }
 
 pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
-    let Pass { operator, x, rhs, mut product, spare, coarse, peers } = pass;
+    let Pass { operator, x, rhs, mut product, spare, coarse, peers, thrifty } = pass;
     let (layout, peers) = (operator.layout(), peers.filter(|_| operator.coupling.is_some()));
     let mut system = System::new(&operator);
     system.full |= peers.is_some();
@@ -140,7 +145,7 @@ pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
         }),
         common: if peers.is_none_or(|peers| peers.is_first()) { T::ONE } else { T::ZERO },
     };
-    let stages = stages(&operator, steps);
+    let stages = stages(&operator, steps, thrifty);
     let Some(peers) = peers else { return views.run(&stages) };
 
     let mut sums = Buffer::zeroed(if stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) {
@@ -185,7 +190,7 @@ fn complete_colour<T: Real>(lattice: &Lattice, colour: Colour, used: usize, sums
 }
 
 /// The stages of some steps, each with its reach in slabs.
-fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step]) -> Vec<(Stage<T>, usize)> {
+fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step], thrifty: bool) -> Vec<(Stage<T>, usize)> {
     let (lattice, mut stages) = (operator.lattice, Vec::new());
     let origin = lattice.origin();
     let colours: Vec<Colour> = if operator.is_red_black() && lattice.dim() > 1 {
@@ -196,14 +201,21 @@ fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step]) -> Vec<(Stage<T>,
             .map(|at| Colour::Parities([0, 1, 2].map(|axis| (at[axis] + origin[axis]) % 2)))
             .collect()
     };
+    let exact =
+        thrifty && colours.len() == 2 && lattice.dim() > 1 && operator.fluctuation.is_none() && !lattice.is_steered();
+    let colour_beside = |step: Option<&Step>, colour: usize| match step {
+        Some(Step::Relax(Order::Forward, 1.0)) if exact => colours[colour],
+        _ => Colour::All,
+    };
     for (index, &step) in steps.iter().enumerate() {
         assert!(index + 1 == steps.len() || !matches!(step, Step::Restrict | Step::RestrictRhs | Step::Apply));
         match step {
             Step::Clear => stages.push((Stage::Clear, 1)),
-            Step::Prolong => stages.push((Stage::Prolong, 1)),
-            Step::Restrict | Step::RestrictRhs => {
-                stages.push((Stage::Restrict { from_zero: step == Step::RestrictRhs }, 2))
+            Step::Prolong => stages.push((Stage::Prolong(colour_beside(steps.get(index + 1), 1)), 1)),
+            Step::Restrict => {
+                stages.push((Stage::Restrict { from_zero: false, colour: colour_beside(steps[..index].last(), 0) }, 2))
             }
+            Step::RestrictRhs => stages.push((Stage::Restrict { from_zero: true, colour: Colour::All }, 2)),
             Step::Apply => stages.push((Stage::Apply, 1)),
             Step::Relax(Order::Simultaneous, damping) => {
                 stages.extend([(Stage::Relax(Colour::All, T::of(damping), Sums::Local), 1), (Stage::Adopt, 1)]);
@@ -249,9 +261,9 @@ impl<T: Real> Views<'_, T> {
         unsafe {
             match stage {
                 Stage::Clear => x.into_array().into_iter().for_each(|part| part.clear(slab * count, count)),
-                Stage::Restrict { from_zero } => with_form!(system, F => {
+                Stage::Restrict { from_zero, colour } => with_form!(system, F => {
                     let ((transfer, coarse), run, form) = (coarse(), run.clone(), PhantomData::<F>);
-                    T::dispatch(isa, lanes, restrict::Restrict { system, transfer, x, rhs: rhs(), coarse, from_zero, slab, run, scratch, form })
+                    T::dispatch(isa, lanes, restrict::Restrict { system, transfer, x, rhs: rhs(), coarse, from_zero, colour, slab, run, scratch, form })
                 }),
                 _ if !system.lattice.interior(0).contains(&slab) => {}
                 Stage::Relax(Colour::Parities([parity, ..]), ..) if parity != slab % 2 => {}
@@ -265,12 +277,20 @@ impl<T: Real> Views<'_, T> {
                         to.ptr.add(slab * values).copy_from_nonoverlapping(from.ptr.add(slab * values), values);
                     }
                 }
-                Stage::Prolong => {
+                Stage::Prolong(colour) => {
                     let (transfer, coarse) = coarse();
                     if system.coupled {
-                        T::dispatch(isa, lanes, prolong::Prolong::<T, true> { system, transfer, x, coarse, slab });
+                        T::dispatch(
+                            isa,
+                            lanes,
+                            prolong::Prolong::<T, true> { system, transfer, x, coarse, colour, slab },
+                        );
                     } else {
-                        T::dispatch(isa, lanes, prolong::Prolong::<T, false> { system, transfer, x, coarse, slab });
+                        T::dispatch(
+                            isa,
+                            lanes,
+                            prolong::Prolong::<T, false> { system, transfer, x, coarse, colour, slab },
+                        );
                     }
                 }
                 Stage::Apply => with_form!(system, F => {

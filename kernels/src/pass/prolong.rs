@@ -1,5 +1,6 @@
 //! Adds the interpolated coarse correction.
 
+use super::relax::Colour;
 use super::rows::System;
 use crate::raw::Raw;
 use crate::simd::{Kernel, Lanes};
@@ -13,6 +14,7 @@ pub(super) struct Prolong<'a, T, const COUPLED: bool> {
     pub transfer: RawTransfer<'a, T>,
     pub x: Fields<Raw<T>>,
     pub coarse: Fields<Raw<T>>,
+    pub colour: Colour,
     pub slab: usize,
 }
 
@@ -22,7 +24,7 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
         for row in fine.interior(1) {
             let parents = self.transfer.parents(self.slab, row, [true; 2]);
-            for column in fine.interior(2) {
+            for column in self.colour.columns(self.slab, row, fine.interior(2)) {
                 let node = fine.stored([self.slab, row, column]);
                 // SAFETY: the node is interior, only it is written, and `Transfer::check` saw that its parents are stored.
                 unsafe {

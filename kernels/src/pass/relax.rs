@@ -3,7 +3,9 @@
 //! A first loop over the lanes relaxes every sample with the control held, and sums how the control's row
 //! responds. That leaves one scalar equation for the control. A second loop hands its change to the samples.
 
+use std::iter::StepBy;
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use super::rows::{Form, Shared, System};
 use crate::raw::{Raw, spill};
@@ -37,6 +39,13 @@ impl Colour {
             Self::Parities(of) if slab % 2 == of[0] && row % 2 == of[1] => Some((first + (first + of[2]) % 2, 2)),
             Self::Parities(_) => None,
         }
+    }
+
+    /// This colour's positions among some of a row.
+    #[inline(always)]
+    pub fn columns(self, slab: usize, row: usize, all: Range<usize>) -> StepBy<Range<usize>> {
+        let (first, stride) = self.in_row(slab, row, all.start).unwrap_or((all.end, 1));
+        (first..all.end).step_by(stride)
     }
 }
 
@@ -150,6 +159,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
         unsafe {
             loop {
                 let at = node * system.lanes + lane;
+                system.prefetch::<V, F>(&self.from, &self.rhs, node, lane);
                 let row = system.row::<V, F>(&self.from, shared, node, lane, self.scratch);
                 let inverse = one / row.a;
                 let dy = damping * (self.rhs.state.load::<V>(at) + row.drive - row.a_y) * inverse;

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::relax::Colour;
 use super::rows::{Form, System};
 use crate::raw::Raw;
 use crate::simd::{Kernel, Lanes};
@@ -21,6 +22,8 @@ pub(super) struct Restrict<'a, T, F> {
     pub coarse: Fields<Raw<T>>,
     /// Whether x counts as 0, so that the residual is the right-hand side.
     pub from_zero: bool,
+    /// The nodes that have a residual.
+    pub colour: Colour,
     pub slab: usize,
     /// The slabs that this thread goes through in order.
     pub run: Range<usize>,
@@ -68,7 +71,7 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
         for row in fine.interior(1) {
             let parents = self.transfer.parents(slab, row, sides);
-            for column in fine.interior(2) {
+            for column in self.colour.columns(slab, row, fine.interior(2)) {
                 let node = fine.stored([slab, row, column]);
                 // SAFETY: the caller's promise; `Transfer::check` saw that all parents are stored.
                 unsafe {

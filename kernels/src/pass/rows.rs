@@ -2,9 +2,13 @@
 //!
 //! Every `unsafe fn` here needs an active node, and a [`System`] and vectors whose shapes were checked.
 
+use super::fluctuation::TOGETHER;
 use crate::raw::{Raw, RawStencil};
 use crate::simd::Lanes;
 use crate::{Fields, Kind, Kronecker, Lattice, Operator, Real};
+
+/// Roughly how many values ahead a sweep prefetches.
+const AHEAD: usize = 256;
 
 /// Which terms a kernel is compiled with.
 pub(super) trait Form {
@@ -54,6 +58,8 @@ pub(super) use with_form;
 pub(super) struct System<'a, T> {
     pub lattice: &'a Lattice,
     pub lanes: usize,
+    /// How many values ahead to prefetch.
+    pub ahead: usize,
     pub coupled: bool,
     pub full: bool,
     pub lanewise: bool,
@@ -110,6 +116,7 @@ impl<'a, T: Real> System<'a, T> {
         let mut system = Self {
             lattice,
             lanes: operator.lanes(),
+            ahead: if operator.lanes() > AHEAD { AHEAD } else { AHEAD.next_multiple_of(2 * operator.lanes()) },
             coupled: false,
             full: operator.fluctuation.is_some(),
             lanewise: false,
@@ -147,7 +154,7 @@ impl<'a, T: Real> System<'a, T> {
 
     /// Values of scratch space: a lane array for the smoother, then the fluctuation's products and their parts.
     pub fn scratch_len(&self) -> usize {
-        self.lanes * self.fluctuation.map_or(1, |(_, couplings)| 3 + 2 * couplings.variables)
+        self.lanes * self.fluctuation.map_or(1, |(_, couplings)| 3 + 2 * couplings.variables.next_multiple_of(TOGETHER))
     }
 
     /// Whether the kernel has anything to do at a node of this kind.
@@ -226,6 +233,35 @@ impl<'a, T: Real> System<'a, T> {
         shared
     }
 
+    /// Asks for what a sweep will first touch a few nodes on. Colours skip nodes, which defeats the hardware's guesses.
+    #[inline(always)]
+    pub fn prefetch<V: Lanes<Real = T>, F: Form>(
+        &self,
+        x: &Fields<Raw<T>>,
+        rhs: &Fields<Raw<T>>,
+        node: usize,
+        lane: usize,
+    ) {
+        if F::ARMS > 0 {
+            let later = node * self.lanes + lane + self.ahead;
+            let next_slab = later + self.stiffness.distances[0] * self.lanes;
+            for arm in 0..F::ARMS {
+                V::prefetch(
+                    self.stiffness
+                        .edges
+                        .ptr
+                        .wrapping_add((node * self.lanes + self.ahead) * F::ARMS + arm * self.lanes + lane),
+                );
+            }
+            V::prefetch(rhs.state.ptr.wrapping_add(later));
+            V::prefetch(x.state.ptr.wrapping_add(next_slab));
+            if F::COUPLED {
+                V::prefetch(rhs.adjoint.ptr.wrapping_add(later));
+                V::prefetch(x.adjoint.ptr.wrapping_add(next_slab));
+            }
+        }
+    }
+
     /// The rows of some lanes. [`Self::fluctuate`] must have filled `scratch` for this node.
     #[inline(always)]
     pub unsafe fn row<V: Lanes<Real = T>, F: Form>(
@@ -275,52 +311,6 @@ impl<'a, T: Real> System<'a, T> {
                 pull = pull - self.v.load::<V>(lane) * m_mean;
             }
             Row { y, p, a_y, a_p, drive: self.e.load::<V>(lane) * b_u, pull, a, m, b }
-        }
-    }
-
-    /// Leaves the fluctuation's products with the states and the adjoints in `scratch`.
-    #[inline(always)]
-    pub unsafe fn fluctuate<V: Lanes<Real = T>, F: Form>(&self, x: &Fields<Raw<T>>, node: usize, scratch: Raw<T>) {
-        let (true, Some((stencil, couplings))) = (F::FULL, &self.fluctuation) else { return };
-        let (lanes, width) = (self.lanes, stencil.edges.width);
-        // SAFETY: see the module's comment; `scratch` has `scratch_len` values, and the couplings' indices are
-        // below `variables * lanes` by construction.
-        unsafe {
-            let state_parts = scratch.ptr.add(3 * lanes);
-            let adjoint_parts = state_parts.add(couplings.variables * lanes);
-            for k in 0..couplings.variables {
-                // Lane k of the stencil, as a stencil that all lanes share.
-                let (edges, leak) = (stencil.edges.ptr.add(k), stencil.leak.ptr.wrapping_add(k));
-                let leak = V::splat(if stencil.leak.width > 0 { *leak.add(node * width) } else { T::ZERO });
-                for lane in (0..lanes).step_by(V::WIDTH) {
-                    let at = node * lanes + lane;
-                    let y = x.state.load::<V>(at);
-                    let p = if F::COUPLED { x.adjoint.load(at) } else { V::zero() };
-                    let (mut a_y, mut a_p) = (leak * y, leak * p);
-                    for (arm, &distance) in stencil.distances.iter().enumerate().take(stencil.arms) {
-                        for (owner, other) in [(node, at + distance * lanes), (node - distance, at - distance * lanes)]
-                        {
-                            let edge = V::splat(*edges.add((owner * stencil.arms + arm) * width));
-                            a_y = edge.times_plus(y - x.state.load(other), a_y);
-                            if F::COUPLED {
-                                a_p = edge.times_plus(p - x.adjoint.load(other), a_p);
-                            }
-                        }
-                    }
-                    a_y.store(state_parts.add(k * lanes + lane));
-                    a_p.store(adjoint_parts.add(k * lanes + lane));
-                }
-            }
-            let mut start = 0;
-            for (lane, &end) in couplings.ends.iter().enumerate() {
-                let (mut a_y, mut a_p) = (T::ZERO, T::ZERO);
-                for &(index, value) in couplings.entries.get_unchecked(start..end as usize) {
-                    a_y = a_y + value * *state_parts.add(index as usize);
-                    a_p = a_p + value * *adjoint_parts.add(index as usize);
-                }
-                (*scratch.ptr.add(lanes + lane), *scratch.ptr.add(2 * lanes + lane)) = (a_y, a_p);
-                start = end as usize;
-            }
         }
     }
 }

@@ -78,6 +78,16 @@ pub trait Lanes: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = S
     /// The sum of the lanes.
     fn total(self) -> Self::Real;
 
+    /// The values of `table` at `WIDTH` indices.
+    ///
+    /// # Safety
+    /// `indices` points to `WIDTH` indices of readable values, all below 2^31.
+    unsafe fn gather(table: *const Self::Real, indices: *const u32) -> Self;
+
+    /// Hints that a value will be read soon. Any address will do.
+    #[inline(always)]
+    fn prefetch(_: *const Self::Real) {}
+
     #[inline(always)]
     fn magnitude(self) -> Self {
         self.at_least(Self::zero() - self)

@@ -30,6 +30,13 @@ macro_rules! portable {
                 unsafe { to.cast::<Self>().write_unaligned(self) }
             }
 
+            #[inline(always)]
+            unsafe fn gather(table: *const $real, indices: *const u32) -> Self {
+                // SAFETY: the caller's promise.
+                let value = |lane| unsafe { *table.add(*indices.add(lane) as usize) };
+                bytemuck::cast(std::array::from_fn::<$real, $width, _>(value))
+            }
+
             // Without hardware support a fused multiply-add is a slow function call.
             #[inline(always)]
             fn times_plus(self, factor: Self, term: Self) -> Self {

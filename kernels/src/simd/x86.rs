@@ -40,6 +40,7 @@ macro_rules! vector {
         operators [$($trait:ident $method:ident $operator:ident),+],
         $splat:ident, $fused:ident, $max:ident,
         |$test:ident, $then:ident, $otherwise:ident| $select:expr,
+        |$table:ident, $indices:ident| $gather:expr,
         |$summed:ident| $total:expr
     ) => {
         #[derive(Clone, Copy)]
@@ -71,6 +72,18 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            fn prefetch(address: *const $real) {
+                // SAFETY: a prefetch reads nothing, and every x86-64 processor has it.
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+            }
+
+            #[inline(always)]
+            unsafe fn gather($table: *const $real, $indices: *const u32) -> Self {
+                // SAFETY: the caller's promise, and the module's comment.
+                Self(unsafe { $gather })
+            }
+
+            #[inline(always)]
             unsafe fn load(from: *const $real) -> Self {
                 // SAFETY: the caller's promise.
                 unsafe { from.cast::<Self>().read_unaligned() }
@@ -90,6 +103,7 @@ vector! {
     operators [Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps],
     _mm256_set1_ps, _mm256_fmadd_ps, _mm256_max_ps,
     |test, then, otherwise| _mm256_blendv_ps(otherwise, then, _mm256_cmp_ps::<_CMP_GT_OQ>(test, _mm256_setzero_ps())),
+    |table, indices| _mm256_i32gather_ps::<4>(table, _mm256_loadu_si256(indices.cast())),
     |v| {
         let four = _mm_add_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps::<1>(v));
         let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
@@ -102,6 +116,7 @@ vector! {
     operators [Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd],
     _mm256_set1_pd, _mm256_fmadd_pd, _mm256_max_pd,
     |test, then, otherwise| _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd::<_CMP_GT_OQ>(test, _mm256_setzero_pd())),
+    |table, indices| _mm256_i32gather_pd::<8>(table, _mm_loadu_si128(indices.cast())),
     |v| {
         let two = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd::<1>(v));
         _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)))
@@ -115,6 +130,7 @@ vector! {
     |test, then, otherwise| {
         _mm512_mask_blend_ps(_mm512_cmp_ps_mask::<_CMP_GT_OQ>(test, _mm512_setzero_ps()), otherwise, then)
     },
+    |table, indices| _mm512_i32gather_ps::<4>(_mm512_loadu_si512(indices.cast()), table),
     |v| _mm512_reduce_add_ps(v)
 }
 
@@ -125,5 +141,6 @@ vector! {
     |test, then, otherwise| {
         _mm512_mask_blend_pd(_mm512_cmp_pd_mask::<_CMP_GT_OQ>(test, _mm512_setzero_pd()), otherwise, then)
     },
+    |table, indices| _mm512_i32gather_pd::<8>(_mm256_loadu_si256(indices.cast()), table),
     |v| _mm512_reduce_add_pd(v)
 }

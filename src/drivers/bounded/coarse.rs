@@ -5,7 +5,7 @@ use std::sync::Arc;
 use collective_mg_kernels::{Buffer, Stencil, Transfer, Vector};
 
 use super::Bounds;
-use super::newton::{Newton, Origin, Point, knob};
+use super::newton::{Newton, Origin, Point};
 use crate::discrete::{Data, Operators};
 use crate::drivers::quadratic::Quadratic;
 use crate::monitor::Monitor;
@@ -83,7 +83,7 @@ pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<O
     let mut newton = Newton { problem: &mut problem, bounds: &bounds, settings: fine.settings, label: fine.label };
     let origin = newton.origin(cost, monitor)?;
     let limit = monitor.solves + 40;
-    let outcome = newton.iterate(origin, cost, (knob("CTOL", 1e-2), limit), monitor)?;
+    let outcome = newton.iterate(origin, cost, (1e-2, limit), monitor)?;
     if !outcome.residual.is_finite() {
         return Ok(None);
     }

@@ -6,4 +6,4 @@ mod newton;
 mod search;
 
 pub(crate) use bounds::Bounds;
-pub(super) use newton::{Newton, knob};
+pub(super) use newton::Newton;

@@ -8,9 +8,8 @@ use crate::linear::{Goal, Outcome};
 use crate::monitor::{Monitor, Work};
 use crate::{NewtonStep, Result, Settings, Status};
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
+/// The factor by which an inexact solve reduces its residual, at first.
+const FIRST_REDUCTION: f64 = 1e-2;
 
 /// A control, and what its states ask of it times the cost, by stored node.
 #[derive(Clone)]
@@ -85,7 +84,7 @@ impl Newton<'_, '_> {
             .map(|&node| operators.load.leak[node].powi(power) * point.pull[node].powi(2))
             .sum();
         let lanes = self.problem.engine.system(true).peers.total(self.problem.weights().control.iter().sum());
-        let onset = knob("ONSET", 0.03) * reach * lanes / self.problem.engine.adjoint_load();
+        let onset = 0.03 * reach * lanes / self.problem.engine.adjoint_load();
         Ok(Origin {
             point,
             exact: true,
@@ -106,8 +105,8 @@ impl Newton<'_, '_> {
         self.problem.set_cost(cost);
         let mut pieces = self.pieces(&base);
         let mut total = Outcome { status: Status::MaxIterations, iterations: 0, initial: 1.0, residual: 1.0 };
-        let (mut tightness, mut best, mut idle) = (knob("ETA", 1e-2), f64::INFINITY, 0);
-        for _ in 0..self.settings.max_newton_steps {
+        let (mut tightness, mut best, mut idle) = (FIRST_REDUCTION, f64::INFINITY, 0);
+        for step in 0..self.settings.max_newton_steps {
             if monitor.solves >= limit || monitor.iterations.newton >= self.settings.max_newton_steps {
                 break;
             }
@@ -116,7 +115,7 @@ impl Newton<'_, '_> {
                 self.problem.chill();
             }
             self.choose(&pieces);
-            let loose = if self.settings.inexact { tightness * knob("LOOSE", 1.0) } else { 0.0 };
+            let loose = if self.settings.inexact { tightness } else { 0.0 };
             let mut outcome = self.problem.solve(Goal { tolerance, loose, reduction: tightness }, monitor)?;
             let (mut trial, mut iterations) = (self.point(), outcome.iterations);
             let mut found = self.pieces(&trial);
@@ -139,9 +138,9 @@ impl Newton<'_, '_> {
                 ),
                 false => 1.0,
             };
-            // Only the errors of inexact solves can spoil the direction.
+            // Only the errors of inexact solves can spoil the direction, and they are the likely cause of many steps.
             let length = if searched < 1e-8 { 1.0 } else { searched };
-            tightness *= if searched < 1e-8 { 0.1 } else { 1.0 };
+            tightness *= if searched < 1e-8 || step % 8 == 7 { 0.1 } else { 1.0 };
             monitor.newton_step(NewtonStep {
                 cost: self.label.cost * (self.problem.cost / last),
                 residual: total.residual,
@@ -150,16 +149,6 @@ impl Newton<'_, '_> {
                 linear_converged: outcome.status == Status::Solved,
                 ..self.label
             });
-            if knob("TRACE", 0.0) > 0.0 {
-                let changed = found.iter().zip(&pieces).filter(|(a, b)| a != b).count();
-                let free = found.iter().filter(|a| matches!(a, Piece::Free(_))).count();
-                eprintln!(
-                    "n {} cost {:.1e} its {iterations} lin {:.1e} res {residual:.1e} len {searched:.3} changed {changed} free {free}",
-                    pieces.len(),
-                    self.problem.cost / last,
-                    outcome.residual
-                );
-            }
             (total.iterations, total.residual) = (total.iterations + iterations, residual);
             (best, idle) = if residual < 0.9 * best || residual > 1e-6 { (residual, 0) } else { (best, idle + 1) };
             let ended = match outcome.status {
@@ -181,15 +170,12 @@ impl Newton<'_, '_> {
                     .for_each(|(from, to)| *from = if length == 1.0 { *to } else { *from + length * (to - *from) });
             }
             (pieces, exact) = (self.pieces(&base), true);
-            if !is_last && (length > knob("LEN", 0.5) || residual <= knob("RES", 1e-2)) {
-                let next = self.problem.cost / knob("FACTOR", 10.0);
+            if !is_last && (length > 0.5 || residual <= 1e-2) {
+                let next = self.problem.cost / 10.0;
                 self.problem.set_cost(if next < 2.0 * last { last } else { next });
                 (best, idle) = (f64::INFINITY, 0);
-                if knob("KEEP", 1.0) > 0.0 {
-                    exact = false;
-                } else {
-                    pieces = self.pieces(&base);
-                }
+                // The pieces predict the next solution better than the demand does.
+                exact = false;
             }
         }
         if self.problem.cost != last {

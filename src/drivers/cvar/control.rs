@@ -6,7 +6,6 @@ use super::tail::Tail;
 use super::{Risk, Weighing};
 use crate::discrete::lanes::{Difference, dot, for_each_node, products};
 use crate::drivers::Model;
-use crate::drivers::bounded::knob;
 use crate::drivers::forward::{self, Forward};
 use crate::drivers::run::{label, minimise};
 use crate::drivers::statistics::{moments, rising_root};
@@ -43,6 +42,8 @@ pub(in crate::drivers) struct Cvar<'a> {
     accuracy: f64,
     /// The last step's size relative to the control, before its line search.
     size: f64,
+    /// How far each inner solve reduces its residual.
+    tightness: f64,
     pub(super) residual: f64,
 }
 
@@ -72,6 +73,7 @@ impl<'a> Cvar<'a> {
             costs: Vec::new(),
             accuracy,
             size: 1.0,
+            tightness: 1e-2,
             residual: 1.0,
         };
         driver.update_costs();
@@ -102,7 +104,7 @@ impl<'a> Cvar<'a> {
 
     /// Solves with the smoothing `last`. A start that is `near` the solution skips the continuation.
     pub fn solve(&mut self, last: f64, near: bool, monitor: &mut Monitor) -> Result<(Status, f64)> {
-        let (continues, widest) = (self.model.settings.continuation, (knob("WIDE", 1.0) * self.spread()).max(last));
+        let (continues, widest) = (self.model.settings.continuation, (3.0 * self.spread()).max(last));
         let mut near = near && continues;
         self.smoothing = if continues && !near { widest } else { last };
         let mut on_threshold = self.model.settings.cvar_method == CvarMethod::Threshold && !near;
@@ -123,8 +125,8 @@ impl<'a> Cvar<'a> {
                 break Status::Stagnated;
             } else if near && length < 0.2 {
                 (self.smoothing, near) = (widest, false);
-            } else if !is_last && length > knob("CLEN", 0.5) {
-                let next = self.smoothing / knob("CFACTOR", 4.0);
+            } else if !is_last && length > 0.5 {
+                let next = self.smoothing / 5.0;
                 self.smoothing = if next < 1.5 * last { last } else { next };
                 (best, idle) = (f64::INFINITY, 0);
             }
@@ -165,13 +167,13 @@ impl<'a> Cvar<'a> {
         let loose = if !inexact {
             0.0
         } else if may_end {
-            knob("CETA", 1e-2) * self.size.min(0.3).powi(2)
+            self.tightness * self.size.min(0.3).powi(2)
         } else {
-            knob("CETA", 1e-2) * 0.1
+            self.tightness * 0.1
         };
         let first_step = monitor.steps.len();
         let outcome =
-            self.solve_model(&weighing, 0.0, Goal { tolerance, loose, reduction: knob("CETA", 1e-2) }, monitor)?;
+            self.solve_model(&weighing, 0.0, Goal { tolerance, loose, reduction: self.tightness }, monitor)?;
         self.residual = outcome.initial.max(self.accuracy);
         if matches!(outcome.status, Status::Cancelled | Status::Breakdown) {
             return Ok(Step::Ended(outcome.status));
@@ -189,16 +191,17 @@ impl<'a> Cvar<'a> {
         tail.spread(states, x.adjoint);
         // The weights magnify the errors of the costs by the costs over the smoothing.
         let sharpness = (self.smoothing / weighing.value.abs()).min(1.0);
-        let loose =
-            if inexact { (knob("FETA", 1e-2) * self.size * self.size.min(0.3)).min(1e-2 * sharpness) } else { 0.0 };
+        let loose = if inexact { (self.tightness * self.size * self.size.min(0.3)).min(1e-2 * sharpness) } else { 0.0 };
         let goal =
-            Goal { tolerance: tolerance * if self.size < 1e3 * tolerance { 0.1 } else { 1.0 }, loose, reduction: 1.0 };
+            Goal { tolerance: tolerance * if self.size < 1e4 * tolerance { 0.1 } else { 1.0 }, loose, reduction: 1.0 };
         let forward = trial.states((&mut self.model.engine, &self.model.data), &control, (goal, false), monitor)?;
         if matches!(forward.status, Status::Cancelled | Status::Breakdown) {
             return Ok(Step::Ended(forward.status));
         }
 
-        let length = self.search(&weighing, &change);
+        let length = self.search(&weighing, &change, self.accuracy.max(forward.residual));
+        // Only the errors of inexact solves can spoil the direction.
+        self.tightness *= if length == 0.0 { 0.03 } else { 1.0 };
         let (x, states) = (self.x.fields_mut(), self.work.trial.x.values());
         let lanes = states.len() / control.len();
         let blend = |to: &mut [f64], from: &[f64]| {
@@ -211,20 +214,6 @@ impl<'a> Cvar<'a> {
         if let Some(step) = monitor.steps[first_step..].last_mut().filter(|_| self.model.bounds.is_none()) {
             step.step_length = length;
         }
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "eps {:.1e} tail {} edge {} its {} init {:.1e} lin {:.1e} fwd {} {:.1e} size {:.1e} len {length:.3}",
-                self.smoothing / weighing.value,
-                weighing.slopes.iter().filter(|&&s| s > 0.0).count(),
-                weighing.curvatures.iter().filter(|&&s| s > 0.0).count(),
-                outcome.iterations,
-                outcome.initial,
-                outcome.residual,
-                forward.iterations,
-                forward.residual,
-                self.size
-            );
-        }
         // A narrow smoothing magnifies rounding in the control's rows, but not in the step that they lead to.
         let left = outcome.residual.max(self.accuracy).max(self.size / ERROR_PER_TOLERANCE);
         self.residual = self.residual.min(left).max(self.accuracy);
@@ -232,7 +221,7 @@ impl<'a> Cvar<'a> {
     }
 
     /// The share of the step to the trial states that minimises the objective. Each cost is quadratic along it.
-    fn search(&self, at: &Weighing, change: &[f64]) -> f64 {
+    fn search(&self, at: &Weighing, change: &[f64], accuracy: f64) -> f64 {
         let (model, x, risk) = (&*self.model, self.x.fields(), self.risk());
         let operators = model.engine.operators();
         let (miss, step) = (
@@ -252,9 +241,8 @@ impl<'a> Cvar<'a> {
             + model.cost() * dot(&load, x.control)
             + penalty(self.work.tail.x.fields().control)
             - penalty(x.control);
-        let first = (-curvature).min(
-            measured + 20.0 * (self.accuracy + 1e-2 * self.size * self.size + 1e-14) * dot(&at.slopes, &self.costs),
-        );
+        let noise = 20.0 * (accuracy + 1e-14) * dot(&at.slopes, &self.costs);
+        let first = (-curvature).max(measured - noise).min(measured + noise);
         let slope = |length: f64| {
             let costs = self.costs.iter().zip(&linear).zip(&quadratic);
             let moved =
@@ -262,11 +250,21 @@ impl<'a> Cvar<'a> {
             let shifted: Vec<f64> = moved.slopes.iter().zip(&at.slopes).map(|(new, old)| new - old).collect();
             first + dot(&shifted, &linear) + length * (own + dot(&moved.slopes, &quadratic))
         };
-        if self.size < 1e-8 || first >= 0.0 {
-            1.0
-        } else {
-            rising_root(slope, [(0.0, first), (1.0, slope(1.0))], -0.1 * first)
+        if self.size < 1e-8 {
+            return 1.0;
+        } else if first >= 0.0 {
+            return 0.0;
         }
+        // The objective is convex, so each of these tests proves a decrease.
+        let last = slope(1.0);
+        if last <= 0.0 || last <= -0.1 * first && slope(0.5) <= 0.3 * first {
+            return 1.0;
+        }
+        rising_root(
+            |length| slope(length) - 0.02 * first,
+            [(0.0, 0.98 * first), (1.0, last - 0.02 * first)],
+            -0.02 * first,
+        )
     }
 
     /// Solves for the adjoints of all samples.
