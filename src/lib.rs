@@ -4,9 +4,12 @@
 #![warn(missing_docs)]
 
 mod api;
+mod block;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "cholesky")]
+mod direct;
 mod discrete;
 mod drivers;
 mod error;

@@ -1,6 +1,6 @@
 //! What the refinement loop asks of a linear solver.
 
-use collective_mg_kernels::Vector;
+use collective_mg_kernels::{Isa, Vector, accumulate};
 
 use crate::Result;
 use crate::discrete::System;
@@ -36,4 +36,10 @@ pub(crate) trait Corrector: Send + Sync {
 
     /// A few words for the report.
     fn describe(&self) -> String;
+}
+
+/// Adds `change` to `x`, and returns the squared norms of its parts.
+pub(crate) fn add_change(isa: Isa, x: &mut Vector<f64>, change: &Vector<f64>) -> [f64; 4] {
+    let (parts, changes) = (x.fields_mut().into_array(), change.fields().into_array());
+    std::array::from_fn(|part| accumulate(isa, parts[part], &[(1.0, changes[part])]))
 }

@@ -7,12 +7,19 @@ mod judge;
 mod ladder;
 mod ties;
 
-pub(crate) use corrector::{Corrector, Request};
+pub(crate) use corrector::{Corrector, Request, add_change};
 pub(crate) use engine::{ERROR_PER_TOLERANCE, Engine, Goal, Outcome, Task};
 
 use crate::{Error, Method, Problem, Result, Settings};
 
 /// The corrector of a method that does not run on the collective cycle.
-fn corrector_for(method: Method, _problem: &Problem, _settings: &Settings) -> Result<Box<dyn Corrector>> {
-    Err(Error::unsupported("solver.method", format!("\"{method}\" is not part of this build")))
+fn corrector_for(method: Method, problem: &Problem, settings: &Settings) -> Result<Box<dyn Corrector>> {
+    match method {
+        Method::Minres => Ok(Box::new(crate::block::Minres::new(problem, settings)?)),
+        #[cfg(feature = "cholesky")]
+        Method::Cholesky => Ok(Box::new(crate::direct::Cholesky::default())),
+        _ => {
+            Err(Error::unsupported("solver.method", format!("\"{method}\" needs a build with the feature `{method}`")))
+        }
+    }
 }

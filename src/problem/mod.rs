@@ -21,7 +21,7 @@ use builder::Definition;
 pub use builder::ProblemBuilder;
 pub use definition::*;
 pub use formula::Formula;
-pub(crate) use random::Chaos;
+pub(crate) use random::{Chaos, eigenpairs};
 use random::{Modes, Points};
 
 /// A checked optimal control problem under uncertainty. Clones share its data.

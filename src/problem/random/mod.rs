@@ -15,6 +15,7 @@ pub(crate) use chaos::Chaos;
 pub(super) use definiteness::DefinitenessTest;
 pub(super) use modes::Modes;
 pub(super) use points::{PointPlan, Points};
+pub(crate) use tridiagonal::eigenpairs;
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()

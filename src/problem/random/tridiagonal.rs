@@ -1,12 +1,12 @@
 //! Eigenpairs of a symmetric tridiagonal matrix, by implicit QR steps with Wilkinson's shift.
 
-pub(super) struct Eigenpair {
-    pub(super) value: f64,
+pub(crate) struct Eigenpair {
+    pub(crate) value: f64,
     pub(super) vector: Vec<f64>,
 }
 
 /// All eigenpairs, by falling value, with unit vectors. `beside` is one shorter than `diagonal`.
-pub(super) fn eigenpairs(diagonal: &[f64], beside: &[f64]) -> Vec<Eigenpair> {
+pub(crate) fn eigenpairs(diagonal: &[f64], beside: &[f64]) -> Vec<Eigenpair> {
     let size = diagonal.len();
     let unit = |k: usize| (0..size).map(|i| f64::from(i == k)).collect();
     let mut pairs: Vec<_> = (0..size).map(|k| Eigenpair { value: diagonal[k], vector: unit(k) }).collect();
