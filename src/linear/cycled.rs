@@ -11,8 +11,9 @@ use crate::memory;
 use crate::monitor::Monitor;
 use crate::multigrid::{Hierarchy, Start};
 
-/// A basis that has gained this much in a few steps costs more to keep than a restart loses.
-const QUICK_GAIN: f64 = 2e-3;
+/// A basis that has gained this much in 1, 2, ... steps costs more time and memory to keep than a restart loses.
+const QUICK_GAINS: [f64; 6] = [2e-3, 2e-3, 2e-3, 1e-2, 2e-2, 2e-2];
+/// The steps whose memory was checked before the solve.
 const FEW_STEPS: usize = 4;
 
 /// How to run one correction.
@@ -25,8 +26,20 @@ pub(super) struct Run {
     /// The stored residual's norm, and its factor over the true one.
     pub norm: f64,
     pub scale: f64,
-    /// Give up once this many steps have passed at a worse rate per step than this.
-    pub patience: (usize, f64),
+    pub patience: Patience,
+}
+
+/// How many steps to wait, and the worst factor per step to put up with.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    pub steps: usize,
+    pub rate: f64,
+}
+
+impl Patience {
+    pub fn is_spent(self, steps: usize, reduction: f64) -> bool {
+        steps >= self.steps && reduction > self.rate.powi(steps as i32)
+    }
 }
 
 /// What one correction did.
@@ -90,8 +103,10 @@ impl<T: Real> Cycled<T> {
             let goes_on = self.gmres.orthogonalise(&mut iterate, &request.metric, |steps, reduction| {
                 let cancelled = monitor.iterate(request.residual * reduction);
                 let nearly_there = reduction * (reduction / before) <= request.reduction;
-                let quick = steps <= FEW_STEPS && reduction <= QUICK_GAIN && !nearly_there && T::EPSILON > f64::EPSILON;
-                let slow = steps >= run.patience.0 && reduction > run.patience.1.powi(steps as i32);
+                let quick = QUICK_GAINS.get(steps - 1).is_some_and(|&gain| reduction <= gain)
+                    && !nearly_there
+                    && T::EPSILON > f64::EPSILON;
+                let slow = run.patience.is_spent(steps, reduction);
                 let done =
                     cancelled || reduction <= wanted || quick || slow || steps >= run.restart.min(request.budget);
                 !done
@@ -113,7 +128,7 @@ impl<T: Real> Cycled<T> {
                 .gmres
                 .extend(0, |v, z, defect| precondition(&mut self.hierarchy, request.system, start, v, z, defect));
             reduction = request.metric.dots(defect.fields(), &[defect.fields()])[0].sqrt() / run.norm;
-            let slow = step + 1 >= run.patience.0 && reduction > run.patience.1.powi(step as i32 + 1);
+            let slow = run.patience.is_spent(step + 1, reduction);
             if monitor.iterate(request.residual * reduction) || slow || !(wanted..1e8).contains(&reduction) {
                 break;
             }

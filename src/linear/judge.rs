@@ -33,6 +33,11 @@ pub(super) struct Verdict {
 }
 
 impl Verdict {
+    /// Whether no stronger solver could do better.
+    pub fn is_at_round_off(&self) -> bool {
+        self.backward <= 4.0 * f64::EPSILON && self.residual <= 1e-11
+    }
+
     /// The residual's norm with the weights of `other`.
     pub fn norm_as(&self, other: &Self) -> f64 {
         self.squares.iter().zip(other.parts).map(|(square, part)| square * part).sum::<f64>().sqrt()
@@ -194,7 +199,7 @@ impl Judge {
         let wanted = if wanted > 0.0 { wanted } else { copies * rows.residual.sqrt() / lowest };
         let reach = if lattice.is_steered() { gain / lowest.sqrt() } else { gain / lowest / lowest };
         let afforded = wanted * if reach > 0.0 { reach / (1.0 + reach) } else { 1.0 };
-        let started = rows.control > 0.0 || adjoint.solution > 0.0;
+        let started = rows.control > 0.0 || adjoint.solution > 0.0 && !(rows.free && state.data == 0.0);
         let may_vanish = !rows.pinned && (rows.free || state.data == 0.0);
         let least = afforded
             * if !started {

@@ -4,7 +4,6 @@ mod corrector;
 mod cycled;
 mod engine;
 mod judge;
-mod ladder;
 mod ties;
 
 pub(crate) use corrector::{Corrector, Request, add_change};

@@ -6,7 +6,7 @@ use super::search::{Pair, step_length};
 use crate::drivers::quadratic::Quadratic;
 use crate::linear::{Goal, Outcome};
 use crate::monitor::{Monitor, Work};
-use crate::{NewtonStep, Result, Settings, Status};
+use crate::{NewtonStep, ResidualNorm, Result, Settings, Status};
 
 /// The factor by which an inexact solve reduces its residual, at first.
 const FIRST_REDUCTION: f64 = 1e-2;
@@ -41,8 +41,7 @@ impl Newton<'_, '_> {
         if !self.problem.cold {
             self.problem.assess(monitor);
             let point = self.point();
-            self.choose(&self.pieces(&point));
-            let (initial, first) = (self.problem.reassess(), monitor.solves);
+            let (initial, first) = (self.residual(&point, &[]), monitor.solves);
             if initial <= goal.tolerance {
                 return Ok(self.settle(Outcome { status: Status::Solved, iterations: 0, initial, residual: initial }));
             }
@@ -125,8 +124,7 @@ impl Newton<'_, '_> {
                 (trial, iterations) = (self.point(), iterations + outcome.iterations);
                 found = self.pieces(&trial);
             }
-            self.choose(&found);
-            let residual = self.problem.reassess();
+            let residual = self.residual(&trial, &pieces);
             let pairs = [&base, &trial].map(|point| self.pair(point));
             let searched = match exact && found != pieces {
                 true => step_length(
@@ -181,10 +179,26 @@ impl Newton<'_, '_> {
         if self.problem.cost != last {
             self.problem.set_cost(last);
             self.problem.assess(monitor);
-            self.choose(&self.pieces(&self.point()));
-            total.residual = self.problem.reassess();
+            total.residual = self.residual(&self.point(), &[]);
         }
         Ok(self.settle(total))
+    }
+
+    /// The nonlinear residual of the iterate, which is `point` and was solved for on the pieces `solved`.
+    fn residual(&mut self, point: &Point, solved: &[Piece]) -> f64 {
+        self.choose(&self.pieces(point));
+        let residual = self.problem.reassess();
+        if self.settings.residual == ResidualNorm::Scaled {
+            return residual;
+        }
+        // The plain norm weighs the control's rows by the cost, and would overlook a wrong active set.
+        let (Pair { control, demand }, mut squares) = (self.pair(point), [0.0, f64::MIN_POSITIVE]);
+        for (index, (control, demand)) in control.into_iter().zip(demand).enumerate() {
+            let (value, piece) = self.bounds.project(index, demand, self.problem.cost);
+            squares[0] += if solved.get(index) == Some(&piece) { 0.0 } else { (value - control).powi(2) };
+            squares[1] += (value * value).max(control * control);
+        }
+        residual.max((squares[0] / squares[1]).sqrt())
     }
 
     /// Puts the control exactly where its pieces say. In a solved problem that moves it by less than the tolerance.

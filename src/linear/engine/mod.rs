@@ -1,59 +1,22 @@
-//! The refinement loop: measure the true residual, judge it, correct.
+//! A linear system with its solver.
+
+mod ladder;
+mod refine;
 
 use std::time::Instant;
 
-use collective_mg_kernels::{Isa, Kind, Kronecker, Layout, Real, Vector};
+use collective_mg_kernels::{Isa, Kronecker, Layout, Real, Vector};
 
-use super::cycled::{Cycled, Effort, Run};
+use super::cycled::Cycled;
 use super::judge::{Judge, Plain, Verdict};
-use super::ladder::{self, Rung};
-use super::ties::Ties;
-use super::{Corrector, Request, corrector_for};
+use super::{Corrector, corrector_for};
 use crate::discrete::{Coupling, Operators, Rhs, System, Units};
 use crate::krylov::Gmres;
 use crate::monitor::Monitor;
 use crate::multigrid::{Grids, Hierarchy, Start, Tuning};
 use crate::peers::Peers;
-use crate::{Error, LevelInfo, Method, Precision, Problem, ResidualNorm, Result, Settings, Status};
-
-/// How many tolerances the error may be, as estimated from the last correction, in a solved system.
-pub(crate) const ERROR_PER_TOLERANCE: f64 = 100.0;
-
-/// The relative residual to reach.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Goal {
-    /// This is always enough.
-    pub tolerance: f64,
-    /// So is a residual that is below `loose`, and below the first one by the factor `reduction`.
-    pub loose: f64,
-    pub reduction: f64,
-}
-
-impl Goal {
-    pub fn exact(tolerance: f64) -> Self {
-        Self { tolerance, loose: 0.0, reduction: 0.0 }
-    }
-}
-
-/// One linear solve. The iterate's layout says whether it is coupled, or of the state equations alone.
-#[derive(Clone, Copy)]
-pub(crate) struct Task<'a> {
-    pub rhs: Rhs<'a>,
-    /// Whether the iterate holds Dirichlet values, which drive it too.
-    pub lifted: bool,
-    /// Whether the iterate knows nothing of the solution.
-    pub cold: bool,
-    pub goal: Goal,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Outcome {
-    pub status: Status,
-    pub iterations: usize,
-    /// The relative residual before and after.
-    pub initial: f64,
-    pub residual: f64,
-}
+use crate::{Error, LevelInfo, Method, Precision, Problem, ResidualNorm, Result, Settings};
+pub(crate) use refine::{ERROR_PER_TOLERANCE, Goal, Outcome, Task};
 
 enum Inner {
     Single(Box<Cycled<f32>>),
@@ -335,184 +298,6 @@ impl Engine {
             }
         }
         Ok(())
-    }
-
-    /// Improves `x` until it meets the task's goal.
-    pub fn solve(&mut self, task: Task, x: &mut Vector<f64>, monitor: &mut Monitor) -> Result<Outcome> {
-        let Task { rhs, goal, .. } = task;
-        let (coupled, first_tick, peers) = (!x.fields().adjoint.is_empty(), monitor.ticks, self.finest.peers.clone());
-        if !peers.any(
-            task.lifted
-                || [rhs.state, rhs.adjoint, rhs.control].iter().any(|part| part.iter().any(|&value| value != 0.0)),
-        ) {
-            x.values_mut().fill(0.0);
-        }
-        self.judge.reference = 0.0;
-        let ties = Ties::of(&self.system(coupled), x);
-        let mut scale = 1.0;
-        let mut now = self.measure(rhs, x, scale, monitor);
-        let initial = now.residual;
-        let target = goal.tolerance.max(goal.loose.min(goal.reduction * initial));
-        let mut start = if task.cold && self.settings.full_multigrid { Start::Coarse } else { Start::Zero };
-        // The error that the last correction suggests is left.
-        let mut doubt = 0.0;
-        // Corrections in a row that gained nothing, and the iteration and residual at which progress was last checked.
-        let (mut stalls, mut anchor) = (0, (0, initial));
-
-        let status = loop {
-            let used = monitor.ticks - first_tick;
-            if now.residual <= target
-                && (now.residual > goal.tolerance || doubt <= ERROR_PER_TOLERANCE * goal.tolerance)
-            {
-                break Status::Solved;
-            } else if !now.residual.is_finite() {
-                break Status::Breakdown;
-            } else if monitor.cancelled {
-                break Status::Cancelled;
-            } else if used >= self.settings.max_iterations {
-                break Status::MaxIterations;
-            } else if stalls >= 2 {
-                break Status::Stagnated;
-            }
-            match self.prepare(coupled, monitor) {
-                Err(Error::Cancelled) => break Status::Cancelled,
-                Err(error) if self.exhausted => {
-                    self.fallbacks.push(format!("sparse Cholesky could not run: {error}"));
-                    self.retune(self.tuning);
-                    now = self.measure(rhs, x, scale, monitor);
-                    continue;
-                }
-                other => other?,
-            }
-            let norm = now.norm_as(&now);
-            let ideal = self.judge.metric(&self.system(coupled), &now).1 / norm;
-            if !(1e-6..1e6).contains(&(scale / ideal)) && matches!(self.inner, Inner::Single(_)) {
-                scale = ideal;
-                now = self.measure(rhs, x, scale, monitor);
-            }
-
-            let (rung, mut patience) = ladder::next(self.tuning, &self.settings, &self.finest.operators);
-            let climbs = self.settings.fallback && !self.exhausted && !matches!(self.inner, Inner::Other(..));
-            if !climbs {
-                patience = (self.tuning.restart.max(30), 0.995);
-            }
-            // The cycle does not see a low-rank term, so GMRES needs steps for it.
-            patience.0 += if coupled && self.finest.coupling.low_rank.is_some() { 20 } else { 0 };
-            let reduction = (0.7 * target / norm)
-                .min(0.5 * ERROR_PER_TOLERANCE * if now.residual <= target { goal.tolerance } else { target } / doubt)
-                .min(0.5);
-            let budget = self.settings.max_iterations - used;
-            let effort = self.correct((&now, reduction, budget), (start, scale, patience), x, monitor);
-            ties.restore(&self.system(coupled), x);
-            start = Start::Zero;
-
-            let (before, steps) = (now, monitor.ticks - first_tick - used);
-            scale = ideal / effort.reduction.clamp(1e-8, 1.0);
-            now = self.measure(rhs, x, scale, monitor);
-            monitor.confirm(now.residual);
-            let gain = (now.norm_as(&before) / norm).min(now.residual / before.residual);
-            if self.judge.plain.is_none() {
-                let change = (peers.total(effort.change[0]) / now.sizes[0]).max(effort.change[2] / now.sizes[1]).sqrt();
-                doubt = change * gain.max(effort.reduction.min(1.0)).min(1.0);
-            }
-
-            let mut slow =
-                steps >= patience.0.min(self.tuning.restart) && effort.reduction > patience.1.powi(steps as i32);
-            // Restarts can hide slow progress from GMRES's own estimates.
-            let since = used + steps - anchor.0;
-            if since >= 2 * patience.0 {
-                slow |= now.residual > anchor.1 * patience.1.powi(since as i32);
-                anchor = (used + steps, now.residual);
-            }
-            let stuck = !(gain < 0.7 || gain < effort.reduction.sqrt() && gain < 0.999) && steps < budget;
-            let at_round_off = now.backward <= 4.0 * f64::EPSILON;
-            stalls = if stuck || slow && !climbs { stalls + 1 } else { 0 };
-            if climbs && (slow || stuck) && !at_round_off && !monitor.cancelled {
-                let precise = ladder::precise(self.tuning, &self.settings);
-                let (rung, cause) = match stuck && !slow && precise != self.tuning {
-                    true => (Rung::Retune(precise), "rounding errors stalled the residual".into()),
-                    false => (
-                        rung,
-                        format!(
-                            "the residual fell by a factor of only {:.2} per iteration",
-                            gain.powf(1.0 / steps.max(1) as f64)
-                        ),
-                    ),
-                };
-                self.climb(rung, &format!("{cause} at {:.1e}", now.residual));
-                (stalls, now, anchor) = (0, self.measure(rhs, x, scale, monitor), (used + steps, now.residual));
-            }
-        };
-        if status != Status::Solved && task.cold && !(now.residual < initial) && monitor.ticks > first_tick {
-            self.forget(x);
-            now = self.measure(rhs, x, scale, monitor);
-        }
-        self.note_levels(monitor);
-        Ok(Outcome { status, iterations: monitor.ticks - first_tick, initial, residual: now.residual })
-    }
-
-    fn correct(
-        &mut self,
-        (verdict, reduction, budget): (&Verdict, f64, usize),
-        (start, scale, patience): (Start, f64, (usize, f64)),
-        x: &mut Vector<f64>,
-        monitor: &mut Monitor,
-    ) -> Effort {
-        let system = self.finest.system(!x.fields().adjoint.is_empty());
-        let (metric, unit) = self.judge.metric(&system, verdict);
-        let request = Request { system: &system, metric, reduction, budget, residual: verdict.residual };
-        let (accelerated, norm) = (self.settings.method == Method::Gmres, scale * verdict.norm_as(verdict) / unit);
-        let run = Run { accelerated, start, restart: self.tuning.restart, norm, scale, patience };
-        match &mut self.inner {
-            Inner::Single(inner) => inner.correct(&request, run, x, monitor),
-            Inner::Double(inner) => inner.correct(&request, run, x, monitor),
-            Inner::Other(corrector, residual) => {
-                Effort { change: corrector.correct(&request, residual, x, monitor), reduction }
-            }
-        }
-    }
-
-    /// Takes back an iterate that is worse than none. Dirichlet values and held controls stay.
-    fn forget(&self, x: &mut Vector<f64>) {
-        let (kinds, gate) = (self.finest.operators.lattice.kinds(), &self.finest.coupling.gate);
-        for (part, values) in
-            x.fields_mut().into_array().into_iter().enumerate().filter(|(_, values)| !values.is_empty())
-        {
-            let lost = |node: usize| kinds[node] == Kind::Free && (part != 2 || gate[node] != 0.0);
-            values
-                .chunks_mut(values.len() / kinds.len())
-                .enumerate()
-                .filter(|(node, _)| lost(*node))
-                .for_each(|(_, values)| values.fill(0.0));
-        }
-    }
-
-    fn retune(&mut self, tuning: Tuning) {
-        if tuning.coarsest_nodes != self.tuning.coarsest_nodes {
-            self.grids =
-                Grids::new(&self.finest.operators.lattice, self.finest.operators.strength, tuning.coarsest_nodes);
-        }
-        (self.inner, self.tuning, self.stale) = (cycled(&self.finest, tuning, &self.grids), tuning, [true; 2]);
-    }
-
-    fn climb(&mut self, rung: Rung, cause: &str) {
-        let change = match rung {
-            Rung::Retune(tuning) => {
-                self.retune(tuning);
-                format!("switched to {}", tuning.describe())
-            }
-            Rung::Cholesky => {
-                self.exhausted = true;
-                match corrector_for(Method::Cholesky, &self.problem, &self.settings) {
-                    Ok(corrector) => {
-                        (self.inner, self.stale) = (Inner::Other(corrector, Vector::default()), [true; 2]);
-                        "switched to sparse Cholesky".into()
-                    }
-                    Err(error) => format!("sparse Cholesky could not run: {error}"),
-                }
-            }
-        };
-        self.fallbacks.push(format!("{cause}; {change}"));
     }
 
     fn note_levels(&mut self, monitor: &mut Monitor) {
