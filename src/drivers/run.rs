@@ -18,6 +18,9 @@ use crate::{NewtonStep, Problem, Result, Settings, Solution, Status};
 /// The default smoothing of CVaR, as a share of the spread of the risk-neutral costs.
 const SMOOTHING_PER_SPREAD: f64 = 1e-2;
 
+/// The residual above which a linear-quadratic solve ignores its start.
+const POOR_START: f64 = 3e-2;
+
 pub(crate) struct Run {
     pub model: Model,
     pub(super) x: Vector<f64>,
@@ -173,6 +176,14 @@ impl Run {
             Risk::Cvar { level, smoothing } if level > 0.0 => self.solve_cvar(level, smoothing, monitor)?,
             risk => {
                 let (mut quadratic, rest) = self.quadratic();
+                // One cycle of full multigrid gets closer than a poor start is.
+                if rest.0.is_none()
+                    && rest.1.full_multigrid
+                    && !quadratic.cold
+                    && quadratic.assess(monitor) > POOR_START
+                {
+                    quadratic.chill();
+                }
                 let outcome = match (rest.0, risk) {
                     (None, Risk::Mean) => quadratic.solve(Goal::exact(tolerance), monitor)?,
                     _ => minimise(&mut quadratic, rest, label(&problem), Goal::exact(tolerance), monitor)?,

@@ -4,6 +4,7 @@ use collective_mg_kernels::{Kind, Order};
 
 use crate::discrete::Operators;
 use crate::peers::Peers;
+use crate::problem::ControlKind;
 use crate::{CoarseMass, Cycle, Interpolation, Precision, Problem, Settings, Smoother};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,13 +42,19 @@ impl Tuning {
         if adapts && problem.is_linear_quadratic() {
             coarsest = coarsest.max(Self::large_coarsest(operators));
         }
+        // Row sums cost no iterations, except beside a boundary control.
+        let exact_masses = interpolation == Interpolation::Shared && problem.control().kind == ControlKind::Neumann;
         Self {
             orders: [if jacobi { Order::Simultaneous } else { Order::Forward }; 2],
             damping: settings.damping.unwrap_or(if jacobi { 0.8 } else { 1.0 }),
             sweeps: [settings.pre_sweeps.unwrap_or(sweeps[0]), settings.post_sweeps.unwrap_or(sweeps[1])],
             cycle: settings.cycle.unwrap_or(Cycle::V),
             coarsest_nodes: settings.coarsest_nodes.unwrap_or(coarsest),
-            coarse_mass: settings.coarse_mass.unwrap_or(CoarseMass::Lumped),
+            coarse_mass: settings.coarse_mass.unwrap_or(if exact_masses {
+                CoarseMass::Galerkin
+            } else {
+                CoarseMass::Lumped
+            }),
             interpolation,
             precision: settings.precision.unwrap_or(Precision::Single),
             restart: settings.restart.unwrap_or(30),

@@ -7,7 +7,7 @@ use crate::linear::corrector_for;
 pub(super) use crate::linear::cycled::Patience;
 use crate::multigrid::inverse::steps;
 use crate::multigrid::{Grids, Tuning};
-use crate::{Cycle, Error, Interpolation, Method, Precision};
+use crate::{CoarseMass, Cycle, Error, Interpolation, Method, Precision};
 
 /// The restart length of a strengthened solver, if the memory allows it.
 const LONG_RESTART: usize = 100;
@@ -79,7 +79,8 @@ impl Engine {
     /// The next tuning, if there is one before sparse Cholesky, and the patience before that step.
     fn next_rung(&self) -> (Option<Tuning>, Patience) {
         let (tuning, settings, operators) = (self.tuning, &self.settings, &self.finest.operators);
-        let adapted = Tuning { interpolation: Interpolation::Operator, ..tuning };
+        let adapted = Tuning { interpolation: Interpolation::Operator, coarse_mass: CoarseMass::Lumped, ..tuning };
+        let shared = Tuning { interpolation: settings.interpolation.unwrap_or(Interpolation::Shared), ..tuning };
         let large = tuning.coarsest_nodes.max(Tuning::large_coarsest(operators) / steps(tuning.spread));
         let stronger = Tuning {
             cycle: settings.cycle.unwrap_or(Cycle::W),
@@ -91,13 +92,23 @@ impl Engine {
             restart: settings.restart.unwrap_or(LONG_RESTART),
             ..tuning
         };
-        match () {
-            () if adapted != tuning && Tuning::may_adapt(settings, operators) => {
-                (Some(adapted), Patience { steps: 8, rate: 0.6 })
-            }
-            () if stronger != tuning => (Some(stronger), Patience { steps: 25, rate: 0.88 }),
-            () => (None, Patience { steps: 80, rate: 0.94 }),
+        if tuning.interpolation == Interpolation::Shared && Tuning::may_adapt(settings, operators) && stronger != tuning
+        {
+            (Some(adapted), Patience { steps: 8, rate: 0.6 })
+        } else if stronger != tuning {
+            (Some(stronger), Patience { steps: 25, rate: 0.88 })
+        } else if shared != tuning && self.is_control_cheap() {
+            // Samples with bases of their own disagree about a control that dominates the coarse levels.
+            (Some(shared), Patience { steps: 50, rate: 0.94 })
+        } else {
+            (None, Patience { steps: 90, rate: 0.95 })
         }
+    }
+
+    /// Whether several samples share a control that can do far more than the smoothest modes need.
+    fn is_control_cheap(&self) -> bool {
+        let inverse_cost = self.finest.peers.total(self.finest.coupling.weights.adjoint.iter().sum());
+        self.problem.samples() > 1 && inverse_cost > 1e4 * self.finest.operators.lowest_eigenvalue().powi(2)
     }
 
     pub(super) fn patience(&self, coupled: bool) -> Patience {
@@ -136,18 +147,9 @@ impl Engine {
         true
     }
 
-    /// Goes on with the most stable cycle. Where the control is very cheap, samples with bases of their own disagree
-    /// about it, and shared interpolation does better.
+    /// Goes on with the cycle, in the best precision.
     pub(super) fn do_without_cholesky(&mut self, error: &Error) {
-        let tuning = Tuning {
-            precision: self.settings.precision.unwrap_or(Precision::Double),
-            interpolation: self.settings.interpolation.unwrap_or(if self.problem.samples() > 1 {
-                Interpolation::Shared
-            } else {
-                self.tuning.interpolation
-            }),
-            ..self.tuning
-        };
+        let tuning = Tuning { precision: self.settings.precision.unwrap_or(Precision::Double), ..self.tuning };
         self.fallbacks.push(format!("sparse Cholesky could not run ({error}); switched to {}", tuning.describe()));
         self.retune(tuning);
     }
