@@ -56,7 +56,7 @@ pub(super) fn minimise(
     monitor: &mut Monitor,
 ) -> Result<Outcome> {
     if let Some(bounds) = bounds {
-        return Newton { problem, bounds, settings, label }.solve(goal, monitor);
+        return Newton::new(problem, bounds, settings, label).solve(goal, monitor);
     }
     let outcome = problem.solve(goal, monitor)?;
     if outcome.iterations > 0 {

@@ -80,7 +80,7 @@ pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<O
 
     let (mut engine, mut x) = (engine.sibling(coarse)?, Vector::default());
     let mut problem = Quadratic::new((&mut engine, &data), &mut x, fine.problem.weights(), cost, true);
-    let mut newton = Newton { problem: &mut problem, bounds: &bounds, settings: fine.settings, label: fine.label };
+    let mut newton = Newton::new(&mut problem, &bounds, fine.settings, fine.label);
     let origin = newton.origin(cost, monitor)?;
     let limit = monitor.solves + 40;
     let outcome = newton.iterate(origin, cost, (1e-2, limit), monitor)?;

@@ -24,6 +24,8 @@ pub(in crate::drivers) struct Newton<'a, 'q> {
     pub settings: &'a Settings,
     /// What the history says of the steps.
     pub label: NewtonStep,
+    /// For a Dirichlet control, the largest curvature of the objective seen so far, over the control's mass.
+    curvature: f64,
 }
 
 /// Where an iteration begins.
@@ -34,7 +36,13 @@ pub(super) struct Origin {
     pub cost: f64,
 }
 
-impl Newton<'_, '_> {
+impl<'a, 'q> Newton<'a, 'q> {
+    pub fn new(problem: &'a mut Quadratic<'q>, bounds: &'a Bounds, settings: &'a Settings, label: NewtonStep) -> Self {
+        // That of the smoothest control, which reaches deepest.
+        let curvature = problem.cost + problem.engine.operators().lowest_eigenvalue().sqrt().recip();
+        Self { problem, bounds, settings, label, curvature }
+    }
+
     /// Solves from the problem's iterate, or from nothing if that is cold.
     pub fn solve(&mut self, goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
         let cost = self.problem.cost;
@@ -74,14 +82,13 @@ impl Newton<'_, '_> {
         };
         self.problem.follow(control, goal, monitor)?;
         let (point, operators) = (self.point(), self.problem.engine.operators());
+        if operators.lattice.is_steered() {
+            // A Dirichlet control's problem stays well conditioned however small the cost.
+            return Ok(Origin { point, exact: true, cost });
+        }
         // At about this cost the control begins to act, and below it Newton's method slows down.
-        let power = if operators.lattice.is_steered() { -1 } else { 1 };
-        let reach: f64 = self
-            .bounds
-            .nodes
-            .iter()
-            .map(|&node| operators.load.leak[node].powi(power) * point.pull[node].powi(2))
-            .sum();
+        let reach: f64 =
+            self.bounds.nodes.iter().map(|&node| operators.load.leak[node] * point.pull[node].powi(2)).sum();
         let lanes = self.problem.engine.system(true).peers.total(self.problem.weights().control.iter().sum());
         let onset = 0.03 * reach * lanes / self.problem.engine.adjoint_load();
         Ok(Origin {
@@ -125,10 +132,14 @@ impl Newton<'_, '_> {
                 found = self.pieces(&trial);
             }
             let residual = self.residual(&trial, &pieces);
+            let steered = self.problem.engine.operators().lattice.is_steered();
+            if steered && exact && found != pieces {
+                self.raise_curvature([&base, &trial]);
+            }
             let pairs = [&base, &trial].map(|point| self.pair(point));
             let searched = match exact && found != pieces {
                 true => step_length(
-                    self.settings.line_search,
+                    (self.settings.line_search, steered),
                     self.bounds,
                     self.problem.cost,
                     &self.areas(),
@@ -225,16 +236,29 @@ impl Newton<'_, '_> {
         self.bounds.nodes.iter().map(|&node| self.problem.engine.operators().load.leak[node]).collect()
     }
 
+    /// Keeps the gradient step of [`Self::pair`] short enough for the curvature between two points.
+    fn raise_curvature(&mut self, points: [&Point; 2]) {
+        let ([from, to], mut sums) = (points.map(|point| self.pair(point)), [0.0; 2]);
+        for (index, area) in self.areas().into_iter().enumerate() {
+            let step = to.control[index] - from.control[index];
+            let response = step - (to.demand[index] - from.demand[index]);
+            sums = [sums[0] + area * response * response, sums[1] + area * step * step];
+        }
+        let excess = 2.0 * (sums[0] / sums[1]).sqrt();
+        if excess > 1.0 && excess.is_finite() {
+            self.curvature *= excess;
+        }
+    }
+
     fn pair(&self, point: &Point) -> Pair {
         let (operators, cost) = (self.problem.engine.operators(), self.problem.cost);
         let control: Vec<_> = self.bounds.nodes.iter().map(|&node| point.control[node]).collect();
         let mut demand: Vec<_> = self.bounds.nodes.iter().map(|&node| point.pull[node] / cost).collect();
         if operators.lattice.is_steered() {
-            // A gradient step whose length keeps the dual objective convex: consistent face masses have at least
-            // a quarter of their row sums.
+            // A gradient step, short enough to keep the forward-backward envelope convex.
             let mut load = vec![0.0; point.control.len()];
             operators.load.multiply(&operators.lattice, &point.control, &mut load);
-            let share = if operators.load.arms().is_empty() { 1.0 } else { 0.25 };
+            let share = self.curvature / cost;
             for (demand, &node) in demand.iter_mut().zip(&self.bounds.nodes) {
                 *demand = point.control[node] + (*demand - load[node]) / (share * operators.load.leak[node]);
             }

@@ -12,8 +12,15 @@ pub(super) struct Pair {
     pub demand: Vec<f64>,
 }
 
-/// The share of the step between two pairs to take. `areas` weigh the nodes.
-pub(super) fn step_length(rule: LineSearch, bounds: &Bounds, cost: f64, areas: &[f64], [from, to]: [&Pair; 2]) -> f64 {
+/// The share of the step between two pairs to take. `areas` weigh the nodes. With `primal`, the demand is a short
+/// gradient step from the control.
+pub(super) fn step_length(
+    (rule, primal): (LineSearch, bool),
+    bounds: &Bounds,
+    cost: f64,
+    areas: &[f64],
+    [from, to]: [&Pair; 2],
+) -> f64 {
     let sum = |length: f64, term: &dyn Fn(f64, f64) -> f64| -> f64 {
         let at = |index: usize| {
             let change = to.demand[index] - from.demand[index];
@@ -27,8 +34,9 @@ pub(super) fn step_length(rule: LineSearch, bounds: &Bounds, cost: f64, areas: &
         let (first, mut lengths) = (norm(0.0), (0..30).map(|halvings| 0.5f64.powi(halvings)));
         return lengths.find(|&length| norm(length) <= (1.0 - 1e-4 * length) * first).unwrap_or(0.0);
     }
-    // The derivative of the dual objective, which is convex.
-    let slope = |length: f64| sum(length, &|defect, change| -defect * change);
+    // The derivative of the dual objective, or of the primal one's forward-backward envelope. Both are convex.
+    let sign = if primal { 1.0 } else { -1.0 };
+    let slope = |length: f64| sum(length, &|defect, change| sign * defect * change);
     let (first, last) = (slope(0.0), slope(1.0));
     if first >= 0.0 {
         return 0.0;
