@@ -36,6 +36,16 @@ fn random_problems_are_optimal_by_newton_on_the_threshold() {
 }
 
 #[test]
+fn random_bounded_problems_are_optimal_by_newton_on_the_control() {
+    check_random(CvarMethod::Control, true);
+}
+
+#[test]
+fn random_bounded_problems_are_optimal_by_newton_on_the_threshold() {
+    check_random(CvarMethod::Threshold, true);
+}
+
+#[test]
 fn finite_differences_find_no_descent_direction() {
     let model = model(40, 0.8, 1e-4);
     let (solution, reference, mut random) = (solve(&model), Reference::new(&model), Random::new(1));

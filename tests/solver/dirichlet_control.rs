@@ -43,3 +43,16 @@ fn counts_stay_low_on_fine_grids_and_at_small_costs() {
         );
     }
 }
+
+#[test]
+fn two_sided_bounds_do_not_cycle_at_a_small_cost() {
+    for (cells, cost, mass) in
+        [(&[40, 24][..], 1e-5, Mass::Consistent), (&[40, 24], 1e-9, Mass::Lumped), (&[8, 7, 9], 1e-7, Mass::Consistent)]
+    {
+        let model = Model { mass, ..model(cells, cost) }.with_bounds(Some(-0.1), Some(0.35));
+        let solution = solve(&model);
+        assert_exact(&model, &solution);
+        assert!(solution.control.contains(&-0.1) && solution.control.contains(&0.35));
+        assert!(solution.report.iterations.newton <= 25, "{:?}", solution.report);
+    }
+}
