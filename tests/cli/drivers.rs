@@ -29,7 +29,7 @@ pub const PLATE_NODES: [usize; 2] = [25, 21];
 pub const FROM_FILE: &str = "diffusion={kind=\"samples\",file=\"kappa.npy\"} sampling= objective.target=x*y";
 
 /// A name, and the overrides that select that driver.
-pub const DRIVERS: [(&str, &str); 14] = [
+pub const DRIVERS: &[(&str, &str)] = &[
     ("linear", ""),
     ("fewer samples than ranks", "sampling.samples=1"),
     ("samples past a block of lanes", "sampling.samples=50"),
@@ -44,6 +44,9 @@ pub const DRIVERS: [(&str, &str); 14] = [
     ("h1", "control.space=h1 control.cost=1e-6"),
     ("consistent mass", "grid.mass=consistent"),
     ("rough field", FROM_FILE),
+    ("minres", "solver.method=minres control.cost=1e-2"),
+    #[cfg(feature = "cholesky")]
+    ("cholesky", "solver.method=cholesky control.cost=1e-2 sampling.samples=2"),
 ];
 
 impl Desk {

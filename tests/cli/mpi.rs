@@ -52,7 +52,7 @@ fn work(report: &Value) -> [usize; 2] {
 #[test]
 fn every_driver_gives_the_answer_of_one_process() {
     let desk = Desk::with_plate();
-    for (index, (driver, overrides)) in DRIVERS.into_iter().enumerate() {
+    for (index, (driver, overrides)) in DRIVERS.iter().copied().enumerate() {
         let solve = format!("solve plate.toml --json{} --out", set(overrides));
         let alone = desk.run(&format!("{solve} alone"), 0).json();
         for ranks in if index == 0 { 1 } else { 2 }..=3 {

@@ -38,8 +38,8 @@ impl Communicator for Rank {
     }
 }
 
-/// What `work` returns on each of `size` ranks.
-fn on_ranks<T: Send>(size: usize, work: impl Fn(Runtime) -> T + Sync) -> Vec<T> {
+/// What `work` returns on each of `size` ranks with `threads` threads each.
+fn on_ranks<T: Send>([size, threads]: [usize; 2], work: impl Fn(Runtime) -> T + Sync) -> Vec<T> {
     let mut ranks: Vec<_> = (0..size).map(|rank| Rank { rank, to: Vec::new(), from: Mutex::default() }).collect();
     for (sender, receiver) in (0..size).flat_map(|sender| (0..size).map(move |receiver| (sender, receiver))) {
         let (to, from) = mpsc::channel();
@@ -47,7 +47,7 @@ fn on_ranks<T: Send>(size: usize, work: impl Fn(Runtime) -> T + Sync) -> Vec<T> 
         ranks[receiver].from.get_mut().unwrap().push(from);
     }
     thread::scope(|scope| {
-        let start = |rank| scope.spawn(|| work(Runtime::new().threads(1).unwrap().communicator(Arc::new(rank))));
+        let start = |rank| scope.spawn(|| work(Runtime::new().threads(threads).unwrap().communicator(Arc::new(rank))));
         let running: Vec<_> = ranks.into_iter().map(start).collect();
         running.into_iter().map(|rank| rank.join().unwrap()).collect()
     })
@@ -65,13 +65,13 @@ fn solve(file: &ProblemFile, runtime: Runtime) -> Result<Solution> {
 #[test]
 fn every_driver_gives_the_answer_of_one_process() {
     let desk = Desk::with_plate();
-    for (driver, overrides) in DRIVERS {
+    for (driver, overrides) in DRIVERS.iter().copied() {
         let file = plate(&desk, &format!("{overrides} solver.keep_samples=true"));
         let alone = solve(&file, Runtime::new()).unwrap();
         for size in [2, 3] {
             let context = format!("{driver} on {size} ranks");
             println!("{context}");
-            let solutions = on_ranks(size, |runtime| solve(&file, runtime).unwrap());
+            let solutions = on_ranks([size, 1], |runtime| solve(&file, runtime).unwrap());
             for found in &solutions {
                 assert_eq!(found.report.status, Status::Solved, "{context}");
                 assert_eq!(found.control, solutions[0].control, "{context}");
@@ -83,6 +83,21 @@ fn every_driver_gives_the_answer_of_one_process() {
                 assert_same_work(work, work_alone, &context);
             }
         }
+    }
+}
+
+/// Sweeps go through such levels in several blocks, whose size follows the threads.
+#[test]
+fn levels_beyond_the_cache_give_the_same_bits_on_any_threads() {
+    let desk = Desk::with_plate();
+    for overrides in ["grid.cells=[90,70] sampling.samples=70", "grid.cells=[30,16,14] sampling.samples=40"] {
+        let file = plate(&desk, overrides);
+        let alone = solve(&file, Runtime::new()).unwrap();
+        let [one, two] =
+            [1, 2].map(|threads| on_ranks([2, threads], |runtime| solve(&file, runtime).unwrap()).remove(0));
+        assert_same_array(&one.control, &alone.control, overrides);
+        assert_same_work([0, one.report.iterations.linear], [0, alone.report.iterations.linear], overrides);
+        assert!(one.control == two.control, "{overrides}");
     }
 }
 
@@ -101,7 +116,7 @@ fn an_evaluation_and_a_plan_are_those_of_one_process() {
             (evaluate(problem, settings, &control, &runtime).unwrap(), plan(problem, settings, &runtime).unwrap())
         };
         let (alone, plan_alone) = both(Runtime::new());
-        for (found, plan) in on_ranks(3, both) {
+        for (found, plan) in on_ranks([3, 1], both) {
             assert_eq!(found.report.status, Status::Solved);
             assert_same_array(&found.costs, &alone.costs, overrides);
             assert_same_array(&found.state_mean, &alone.state_mean, overrides);
@@ -128,6 +143,6 @@ fn a_bad_sample_on_one_rank_is_the_same_error_on_all() {
         };
         let alone = errors(Runtime::new());
         assert!(alone.iter().all(|message| message.contains(&format!("sample {bad}"))), "{alone:?}");
-        assert_eq!(on_ranks(3, errors), [alone.clone(), alone.clone(), alone]);
+        assert_eq!(on_ranks([3, 1], errors), [alone.clone(), alone.clone(), alone]);
     }
 }

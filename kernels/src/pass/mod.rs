@@ -8,14 +8,16 @@ mod prolong;
 mod relax;
 mod restrict;
 mod rows;
+mod split;
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
 pub(crate) use measure::measure;
 pub use measure::{Measure, Norms};
-use relax::{Colour, SUMS, Sums};
-use rows::{System, with_form};
+use relax::{Colour, Sums};
+use rows::{Form, System, with_form};
+use split::Split;
 
 use crate::raw::{self, Raw};
 use crate::transfer::RawTransfer;
@@ -27,6 +29,10 @@ pub trait SampleSum: Send + Sync {
     fn is_first(&self) -> bool;
     /// Replaces `values` by their sum over all processes, with the same bits in each.
     fn complete(&self, values: &mut [f64]);
+    /// How much data a sweep goes through between two exchanges. Less stays in a nearer cache, but waits more often.
+    fn block_bytes(&self) -> usize {
+        4 << 20
+    }
 }
 
 impl dyn SampleSum + '_ {
@@ -129,8 +135,7 @@ struct Views<'a, T> {
 pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
     let Pass { operator, x, rhs, mut product, spare, coarse, peers, thrifty } = pass;
     let (layout, peers) = (operator.layout(), peers.filter(|_| operator.coupling.is_some()));
-    let mut system = System::new(&operator);
-    system.full |= peers.is_some();
+    let system = System::new(&operator);
     assert!(peers.is_none() || !system.lanewise);
     let views = Views {
         isa: operator.isa,
@@ -148,45 +153,12 @@ pub(crate) fn run<T: Real>(pass: Pass<'_, T>, steps: &[Step]) {
     let stages = stages(&operator, steps, thrifty);
     let Some(peers) = peers else { return views.run(&stages) };
 
-    let mut sums = Buffer::zeroed(if stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) {
-        layout.nodes * SUMS
-    } else {
-        0
-    });
-    let mut pending = Vec::new();
-    for (stage, reach) in stages {
-        let Stage::Relax(colour, damping, _) = stage else {
-            pending.push((stage, reach));
-            continue;
-        };
-        pending.push((Stage::Relax(colour, damping, Sums::Leave(Raw::writing(&mut sums, 1))), 1));
-        views.run(&pending);
-        complete_colour(operator.lattice, colour, if system.has_mean { SUMS } else { 2 }, &mut sums, peers);
-        pending.clear();
-        views.run(&[(Stage::Relax(colour, damping, Sums::Take(Raw::reading(&sums, 1))), 1)]);
-    }
-    views.run(&pending);
+    views.run_split(&stages, peers);
     if let (Some(product), Some(Step::Apply)) = (product, steps.last()) {
         for part in [product.control, product.mean].into_iter().filter(|part| !part.is_empty()) {
             peers.complete_as(part);
         }
     }
-}
-
-/// Completes the first `used` sums at the nodes of one colour, in one exchange.
-fn complete_colour<T: Real>(lattice: &Lattice, colour: Colour, used: usize, sums: &mut [T], peers: &dyn SampleSum) {
-    let (mut entries, columns) = (Vec::new(), lattice.interior(2));
-    for slab in lattice.interior(0) {
-        for row in lattice.interior(1) {
-            if let Some((first, stride)) = colour.in_row(slab, row, columns.start) {
-                let nodes = (first..columns.end).step_by(stride).map(|column| lattice.stored([slab, row, column]));
-                entries.extend(nodes.flat_map(|node| node * SUMS..node * SUMS + used));
-            }
-        }
-    }
-    let mut values: Vec<f64> = entries.iter().map(|&entry| sums[entry].to_f64()).collect();
-    peers.complete(&mut values);
-    entries.into_iter().zip(values).for_each(|(entry, value)| sums[entry] = T::of(value));
 }
 
 /// The stages of some steps, each with its reach in slabs.
@@ -269,6 +241,10 @@ impl<T: Real> Views<'_, T> {
                 Stage::Relax(Colour::Parities([parity, ..]), ..) if parity != slab % 2 => {}
                 Stage::Relax(colour, damping, sums) => with_form!(system, F => {
                     let (to, form) = (if matches!(colour, Colour::All) { spare() } else { x }, PhantomData::<F>);
+                    if F::COUPLED && !F::SPLIT && !matches!(sums, Sums::Local) {
+                        let form = PhantomData::<Split<F>>;
+                        return T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, scratch, form });
+                    }
                     T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, scratch, form })
                 }),
                 Stage::Adopt => {

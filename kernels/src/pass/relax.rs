@@ -104,7 +104,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
     #[inline(always)]
     unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, steered: bool) {
         let system = &self.system;
-        let sums_at = if F::FULL && F::COUPLED { self.sums } else { Sums::Local };
+        let sums_at = if F::SPLIT && F::COUPLED { self.sums } else { Sums::Local };
         // SAFETY: the caller's promise.
         unsafe {
             if !matches!(sums_at, Sums::Take(_)) {

@@ -19,6 +19,8 @@ pub(super) trait Form {
     /// Whether to look for the rarer terms: off-diagonal masses, the mean, steered nodes, coupled lanes and a
     /// control in each lane.
     const FULL: bool;
+    /// Whether point solves can stop halfway for other processes' sums.
+    const SPLIT: bool = Self::FULL;
 }
 
 pub(super) struct Terms<const ARMS: usize, const COUPLED: bool, const FULL: bool>;

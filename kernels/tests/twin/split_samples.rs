@@ -19,6 +19,10 @@ impl SampleSum for Peer {
         self.rank == 0
     }
 
+    fn block_bytes(&self) -> usize {
+        2000 * self.rank
+    }
+
     fn complete(&self, values: &mut [f64]) {
         self.outbox.send(values.to_vec()).unwrap();
         let theirs = self.inbox.lock().unwrap().recv().unwrap();
