@@ -210,6 +210,14 @@ impl<'a> Cvar<'a> {
         for_each_node(x.state, lanes, |node, old| blend(old, &states[node * lanes..]));
         blend(x.control, &control);
         self.accuracy = (1.0 - length).abs() * self.accuracy + length * forward.residual;
+        if length < 1e-2 && self.accuracy > tolerance {
+            // The old states' errors can block every step, and only a step would have replaced them.
+            let trial = &mut self.work.trial;
+            trial.values_for(&self.model.engine).copy_from_slice(x.state);
+            let model = (&mut self.model.engine, &self.model.data);
+            self.accuracy = trial.states(model, x.control, (Goal::exact(tolerance), false), monitor)?.residual;
+            x.state.copy_from_slice(trial.x.values());
+        }
         self.update_costs();
         if let Some(step) = monitor.steps[first_step..].last_mut().filter(|_| self.model.bounds.is_none()) {
             step.step_length = length;
