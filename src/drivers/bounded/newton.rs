@@ -122,7 +122,9 @@ impl<'a, 'q> Newton<'a, 'q> {
             }
             self.choose(&pieces);
             let loose = if self.settings.inexact { tightness } else { 0.0 };
-            let mut outcome = self.problem.solve(Goal { tolerance, loose, reduction: tightness }, monitor)?;
+            // A loose outer goal must not keep the solves too rough to find the active set.
+            let inner = tolerance.min(tightness.max(self.settings.tolerance));
+            let mut outcome = self.problem.solve(Goal { tolerance: inner, loose, reduction: tightness }, monitor)?;
             let (mut trial, mut iterations) = (self.point(), outcome.iterations);
             let mut found = self.pieces(&trial);
             if is_last && found == pieces && outcome.status == Status::Solved && outcome.residual > tolerance {
