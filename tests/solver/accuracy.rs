@@ -128,6 +128,19 @@ fn every_setting_gives_the_same_answer() {
     }
 }
 
+#[cfg(feature = "cholesky")]
+#[test]
+fn sparse_cholesky_is_exact() {
+    for (mut model, mut random) in
+        models(&[Kind::Distributed, Kind::Local, Kind::H1, Kind::Neumann, Kind::Dirichlet], 50, 4)
+    {
+        model.variance_weight = random.pick(&[0.0, 2.0]);
+        let solution = solve_with(&model, settings(|settings| settings.method = Method::Cholesky));
+        assert!(solution.report.method.contains("cholesky"));
+        assert_exact(&model, &solution);
+    }
+}
+
 #[test]
 fn kept_samples_and_the_deviation_are_exact() {
     for (mut model, mut random) in models(&[Kind::Local, Kind::Dirichlet], 100, 6) {

@@ -93,3 +93,17 @@ fn without_fallbacks_divergence_leaves_a_finite_iterate_and_an_honest_status() {
     assert!(solution.report.fallbacks.is_empty() && solution.report.iterations.linear < 100);
     assert!(solution.control.iter().chain(&solution.state_mean).all(|value| value.is_finite()));
 }
+
+#[cfg(feature = "cholesky")]
+#[test]
+fn fallbacks_rescue_every_driver_and_say_so() {
+    let model = Model::smooth(&[16, 15], 3);
+    for model in
+        [model.clone().with_bounds(Some(-5.0), Some(5.0)), Model { cvar: Some([0.5, 1e-3]), ..model.clone() }, model]
+    {
+        let solution = solve_with(&model, settings(hopeless));
+        assert!(!solution.report.fallbacks.is_empty());
+        assert_ne!(solution.report.method, "multigrid");
+        assert_exact(&model, &solution);
+    }
+}

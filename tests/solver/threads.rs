@@ -58,6 +58,13 @@ fn cvar() {
     }
 }
 
+#[cfg(feature = "cholesky")]
+#[test]
+fn sparse_cholesky() {
+    let problem = Model { cost: 1e-2, ..model() }.problem();
+    assert_identical(problem, settings(|settings| settings.method = collective_mg::Method::Cholesky));
+}
+
 #[test]
 fn stochastic_galerkin() {
     let problem = Problem::builder(Grid::new(&[50, 47]))
