@@ -3,6 +3,9 @@
 use super::table::Cell;
 use crate::{Report, Solution};
 
+/// Far above what the tolerances of two methods explain.
+const AGREEMENT: f64 = 1e-5;
+
 /// Only a solve that met its tolerance has counts and a time.
 pub(super) enum Run {
     Solved {
@@ -34,6 +37,14 @@ impl Run {
 
     pub fn unknowns(&self) -> Option<usize> {
         self.report().map(|report| report.unknowns)
+    }
+
+    /// Withholds the figures of a run whose objective is not that of `other`: a count is no use for a wrong answer.
+    pub fn checked_by(self, other: &Self) -> Self {
+        match self.report().zip(other.report()) {
+            Some((own, other)) if (own.objective / other.objective - 1.0).abs() > AGREEMENT => Self::Failed("differs"),
+            _ => self,
+        }
     }
 
     /// How many times as long this took as `other`.

@@ -38,7 +38,8 @@ fn pose(case: &Case) -> Result<Problem> {
     case.l_shape()?.lower(-50.0).upper(50.0).l1(1e-2).build()
 }
 
-fn beside_paper(counts: Counts, [cycles, gmres]: &[Run; 2]) -> Vec<Cell> {
+fn beside_paper(counts: Counts, runs: [Run; 2], default: &Run) -> Vec<Cell> {
+    let [cycles, gmres] = runs.map(|run| run.checked_by(default));
     let [solves, paper_cycles, paper_gmres] = counts.map(published);
     cells![
         solves,
@@ -57,7 +58,7 @@ fn from_cold(runner: &mut Runner, title: &str, cases: impl IntoIterator<Item = (
         let problem = pose(&case)?;
         let [cycles, gmres] = METHODS.map(|method| runner.solve(&problem, &settings(method)));
         let default = runner.solve(&problem, &Settings::default())?;
-        let mut row = beside_paper(counts, &[cycles?, gmres?]);
+        let mut row = beside_paper(counts, [cycles?, gmres?], &default);
         row.extend(cells![default.solves(), default.iterations_per_solve(), default.seconds()]);
         runner.row(&case.name(), row)?;
     }
@@ -87,7 +88,8 @@ pub fn costs(runner: &mut Runner) -> Result<()> {
             solve_at(runner, 10.0 * cost)?;
         }
         let runs = solve_at(runner, cost)?;
-        runner.row(&case(cost).name(), beside_paper(counts, &runs))?;
+        let default = runner.solve(&pose(&case(cost))?, &Settings::default())?;
+        runner.row(&case(cost).name(), beside_paper(counts, runs, &default))?;
     }
     Ok(())
 }

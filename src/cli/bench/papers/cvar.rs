@@ -60,8 +60,8 @@ pub fn table(runner: &mut Runner) -> Result<()> {
     for (index, (case, counts)) in rows.iter().enumerate() {
         let (problem, [solves, gmres]) = (case.averse()?, counts.map(published));
         solver.take_if(|_| index < FIRST_WARM_ROW);
-        let paper = runner.solve_on(&mut solver, &problem, &settings)?;
         let default = runner.solve(&problem, &Settings::default())?;
+        let paper = runner.solve_on(&mut solver, &problem, &settings)?.checked_by(&default);
         let mut row = cells![solves, paper.solves(), gmres, paper.iterations_per_solve(), paper.seconds()];
         row.extend(cells![default.solves(), default.iterations_per_solve(), default.seconds()]);
         runner.row(&format!("{}{}", case.name(), if index < FIRST_WARM_ROW { "" } else { " *" }), row)?;

@@ -55,9 +55,9 @@ fn table(runner: &mut Runner, number: usize, about: &str, pose: fn(&Case) -> Res
             continue;
         }
         let (problem, [paper_cycles, paper_gmres]) = (pose(&case)?.build()?, counts[number - 1].map(published));
-        let cycles = runner.solve(&problem, &settings(Method::Multigrid))?;
-        let gmres = runner.solve(&problem, &settings(Method::Gmres))?;
         let default = runner.solve(&problem, &Settings::default())?;
+        let cycles = runner.solve(&problem, &settings(Method::Multigrid))?.checked_by(&default);
+        let gmres = runner.solve(&problem, &settings(Method::Gmres))?.checked_by(&default);
         let mut row = cells![paper_cycles, cycles.iterations(), paper_gmres, gmres.iterations(), gmres.seconds()];
         row.extend(cells![default.iterations(), default.seconds()]);
         runner.row(&case.name(), row)?;
