@@ -25,7 +25,8 @@ fn every_listed_suite_runs_and_solves_its_cases() {
             assert!(!rows.is_empty(), "{table}");
             for (column, cell) in rows.iter().flat_map(|row| row.as_object().unwrap()) {
                 let needs_feature = name == "baseline" && !cfg!(feature = "cholesky");
-                let may_be_a_word = needs_feature || ["case", "restart"].contains(&column.as_str());
+                // Shared interpolation is there to show where it fails.
+                let may_be_a_word = needs_feature || ["case", "restart", "shared"].contains(&column.as_str());
                 assert!(may_be_a_word || !cell.is_string(), "{name}: {column} is {cell}");
             }
         }
@@ -47,7 +48,7 @@ fn the_paper_s_method_takes_the_paper_s_counts_and_the_default_fewer() {
             compared += 1;
         }
     }
-    assert_eq!(compared, 30);
+    assert_eq!(compared, 31);
 }
 
 #[test]
