@@ -206,7 +206,7 @@ impl ProblemBuilder {
 
     /// Makes [`Self::build`] refuse a problem that so many processes could not hold, before it allocates anything.
     #[cfg(feature = "files")]
-    pub(crate) fn to_be_solved_by(self, processes: Option<usize>) -> Self {
+    pub(crate) fn shared_by(self, processes: Option<usize>) -> Self {
         Self { processes, ..self }
     }
 

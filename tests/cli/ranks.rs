@@ -65,7 +65,7 @@ fn solve(file: &ProblemFile, runtime: Runtime) -> Result<Solution> {
 #[test]
 fn every_driver_gives_the_answer_of_one_process() {
     let desk = Desk::with_plate();
-    for (driver, overrides) in DRIVERS.iter().copied() {
+    for &(driver, overrides) in DRIVERS {
         let file = plate(&desk, &format!("{overrides} solver.keep_samples=true"));
         let alone = solve(&file, Runtime::new()).unwrap();
         for size in [2, 3] {

@@ -58,7 +58,7 @@ pub(super) fn read(
         None => Problem::builder(grid),
     };
     let mut builder = blank
-        .to_be_solved_by(if let Purpose::Solve(processes) = purpose { processes } else { None })
+        .shared_by(if let Purpose::Solve(processes) = purpose { processes } else { None })
         .sampling(sampling.as_ref().filter(|table| !table.entries.is_empty()).map(read_sampling).transpose()?)
         .boundaries(boundaries.iter().map(|table| reader.boundary(table)).collect::<Result<Vec<_>>>()?)
         .objective(reader.objective(&objective, purpose)?)
