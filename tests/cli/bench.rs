@@ -39,7 +39,7 @@ fn every_listed_suite_runs_and_solves_its_cases() {
 fn the_paper_s_method_takes_the_paper_s_counts_and_the_default_fewer() {
     let results = Desk::new().run("bench table-1 table-2 table-3 --quick --json", 0).json();
     let mut compared = 0;
-    // The manual lists the one count that is further off: plain cycles for Table 3's coarsest grid.
+    // As the manual says, Table 3's plain cycles are further off on the coarsest grid.
     for row in rows(&results).filter(|row| row["case"] != "16 x 16 cells") {
         for method in ["cycles", "gmres"] {
             let Some(paper) = row[format!("paper_{method}")].as_f64() else { continue };
