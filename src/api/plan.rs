@@ -50,7 +50,7 @@ pub fn plan(problem: &Problem, settings: &Settings, runtime: &Runtime) -> Result
             &settings,
             samples.div_ceil(peers.size()),
             (coarse, adapts),
-            if adapts { 8 } else { 4 },
+            footprint::usual_steps(problem, adapts),
         );
         Ok(Plan {
             unknowns,

@@ -2,7 +2,7 @@
 
 use collective_mg_kernels::padded_lanes;
 
-use crate::problem::{BoundaryKind, Risk};
+use crate::problem::{BoundaryKind, ControlKind, Risk};
 use crate::{Interpolation, Mass, Precision, Problem, Settings};
 
 /// Bytes of the arrays that hold one value a node, with the transfers' weights, and of the program itself.
@@ -13,6 +13,12 @@ const PROGRAM: f64 = 8e6;
 pub(crate) fn least(problem: &Problem, settings: &Settings, samples: usize) -> u64 {
     let coarse = 1.0 / (2f64.powi(problem.dim() as i32) - 1.0);
     bytes(problem, settings, samples, (coarse, settings.interpolation == Some(Interpolation::Operator)), 2)
+}
+
+/// The steps after which GMRES restarts if all goes as usual.
+pub(crate) fn usual_steps(problem: &Problem, adapts: bool) -> usize {
+    let slower = problem.dim() == 3 || problem.control().kind != ControlKind::Distributed;
+    if adapts || problem.control().kind == ControlKind::Dirichlet { 8 } else { 4 + usize::from(slower) }
 }
 
 /// The solver's bytes if the coarse levels have `coarse` times the finest one's nodes and GMRES takes `steps` steps.
@@ -42,9 +48,13 @@ pub(crate) fn bytes(
         .any(|field| problem.varies(field));
     let data = 16.0 * f64::from(u8::from(problem.varies(problem.target()))) + 24.0 * f64::from(u8::from(loads));
     let driver = match problem.risk() {
-        // The tail is at its largest while the smoothing is wide.
-        Risk::Cvar { level, .. } if level > 0.0 => 8.0 + (engine + 32.0) * (1.25 * (1.0 - level) + 0.05).min(1.0),
+        // The tail is at its largest while the smoothing is wide, and needs a longer basis.
+        Risk::Cvar { level, .. } if level > 0.0 => 8.0 + (2.0 * engine + 32.0) * (1.25 * (1.0 - level) + 0.25).min(1.0),
         _ if problem.control().stochastic => 48.0,
+        // A start from coarser grids is the same solver on each of them.
+        _ if !problem.is_linear_quadratic() && settings.coarse_start && !adapts => {
+            coarse * (engine + 12.0 * coarse_values)
+        }
         _ => 0.0,
     };
     let per_lane = engine + data + driver + if settings.keep_samples { 8.0 * parts } else { 0.0 };

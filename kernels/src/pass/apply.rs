@@ -26,7 +26,7 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
     unsafe fn run<V: Lanes<Real = T>>(self) {
         let (system, lattice) = (&self.system, self.system.lattice);
         let (common, group) = (V::splat(self.common), system.group::<V, F>());
-        for row in lattice.interior(1) {
+        for row in system.rows() {
             for column in lattice.interior(2) {
                 let node = lattice.stored([self.slab, row, column]);
                 // SAFETY: the node is interior, and only this slab of `out` is written.

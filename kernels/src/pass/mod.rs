@@ -105,6 +105,11 @@ impl<'a, T: Real> Pass<'a, T> {
     }
 }
 
+/// Arrays with a value for each node and sample that a sweep touches, roughly.
+const ARRAYS: usize = 6;
+/// What a thread should keep in the cache while the stages of a pass trail each other.
+const BAND_BYTES: usize = 4 << 20;
+
 /// A part of a [`Step`] in which slabs are independent.
 #[derive(Clone, Copy)]
 enum Stage<T> {
@@ -121,6 +126,7 @@ enum Stage<T> {
 }
 
 /// The views of a pass.
+#[derive(Clone, Copy)]
 struct Views<'a, T> {
     isa: Isa,
     system: System<'a, T>,
@@ -211,28 +217,39 @@ fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step], thrifty: bool) ->
 impl<T: Real> Views<'_, T> {
     fn run(&self, stages: &[(Stage<T>, usize)]) {
         let (lattice, reach) = (self.system.lattice, stages.iter().map(|stage| stage.1).collect::<Vec<_>>());
-        pipeline::run(
-            lattice.shape()[0],
+        // Each stage trails the one before by a row as well, so bands overlap by as many rows as there are stages.
+        let ([slabs, rows, columns], in_flight) = (lattice.shape(), reach.iter().sum::<usize>() + 1);
+        let row_bytes = columns * self.system.lanes * ARRAYS * size_of::<T>();
+        let height = (BAND_BYTES / (row_bytes * in_flight)).max(4 * stages.len()).max(1);
+        let bands = (rows / height).max(1);
+        let border =
+            |band: usize, stage: usize| if band == bands { rows } else { (band * rows / bands).saturating_sub(stage) };
+        pipeline::run_in_bands(
+            (slabs, bands),
             lattice.nodes() * self.system.lanes.max(8),
             &reach,
             || Buffer::zeroed(self.system.scratch_len()),
-            // SAFETY: all shapes were checked when the views were made, and the pipeline respects each stage's reach.
-            |scratch, stage, slab, run| unsafe { self.slab(stages[stage].0, slab, run, Raw::writing(scratch, 1)) },
+            |scratch, stage, (slab, band), run| {
+                let rows = border(band, stage)..border(band + 1, stage);
+                // SAFETY: all shapes were checked when the views were made, and the pipeline respects each stage's reach.
+                unsafe { self.slab(stages[stage].0, (slab, rows), run, Raw::writing(scratch, 1)) }
+            },
         );
     }
 
     /// # Safety
     /// No other thread writes within the stage's reach of `slab`, or reads what the stage writes.
-    unsafe fn slab(&self, stage: Stage<T>, slab: usize, run: &Range<usize>, scratch: Raw<T>) {
-        let Self { isa, system, x, common, .. } = *self;
-        let (lanes, count) = (system.lanes, system.lattice.slab_nodes());
+    unsafe fn slab(&self, stage: Stage<T>, (slab, rows): (usize, Range<usize>), run: &Range<usize>, scratch: Raw<T>) {
+        let (Self { isa, x, common, .. }, system) = (*self, System { band: [rows.start, rows.end], ..self.system });
+        let (lanes, first, count) =
+            (system.lanes, system.lattice.stored([slab, rows.start, 0]), rows.len() * system.lattice.shape()[2]);
         let rhs = || self.rhs.expect("the step needs a right-hand side");
         let spare = || self.spare.expect("a Jacobi sweep needs a spare vector");
         let coarse = || self.coarse.expect("the step needs a coarse level");
         // SAFETY: the caller's promise.
         unsafe {
             match stage {
-                Stage::Clear => x.into_array().into_iter().for_each(|part| part.clear(slab * count, count)),
+                Stage::Clear => x.into_array().into_iter().for_each(|part| part.clear(first, count)),
                 Stage::Restrict { from_zero, colour } => with_form!(system, F => {
                     let ((transfer, coarse), run, form) = (coarse(), run.clone(), PhantomData::<F>);
                     T::dispatch(isa, lanes, restrict::Restrict { system, transfer, x, rhs: rhs(), coarse, from_zero, colour, slab, run, scratch, form })
@@ -249,8 +266,9 @@ impl<T: Real> Views<'_, T> {
                 }),
                 Stage::Adopt => {
                     for (to, from) in x.into_array().into_iter().zip(spare().into_array()) {
-                        let values = count * to.width;
-                        to.ptr.add(slab * values).copy_from_nonoverlapping(from.ptr.add(slab * values), values);
+                        to.ptr
+                            .add(first * to.width)
+                            .copy_from_nonoverlapping(from.ptr.add(first * to.width), count * to.width);
                     }
                 }
                 Stage::Prolong(colour) => {

@@ -24,6 +24,18 @@ pub(crate) fn run<S>(
     scratch: impl Fn() -> S + Sync,
     work: impl Fn(&mut S, usize, usize, &Range<usize>) + Sync,
 ) {
+    run_in_bands((slabs, 1), values, reach, scratch, |scratch, stage, (slab, _), run| work(scratch, stage, slab, run));
+}
+
+/// [`run`] for slabs that are too large for the cache, and are cut into bands. Each thread goes through its slabs once
+/// for each band, in order, so within a slab too each stage must trail the one before.
+pub(crate) fn run_in_bands<S>(
+    (slabs, bands): (usize, usize),
+    values: usize,
+    reach: &[usize],
+    scratch: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, usize, (usize, usize), &Range<usize>) + Sync,
+) {
     let threads = if values < SERIAL_BELOW { 1 } else { rayon::current_num_threads().min(slabs) };
     let mut first = 0;
     while first < reach.len() {
@@ -41,10 +53,10 @@ pub(crate) fn run<S>(
             let runs: Vec<_> = lags.iter().map(|&lag| range(lag)).collect();
             let start = runs.iter().zip(&lags).map(|(run, lag)| run.start + lag).min().unwrap_or(0);
             let end = runs.iter().zip(&lags).map(|(run, lag)| run.end + lag).max().unwrap_or(0);
-            for front in start..end {
+            for (band, front) in (0..bands).flat_map(|band| (start..end).map(move |front| (band, front))) {
                 for (stage, (run, &lag)) in runs.iter().zip(&lags).enumerate() {
                     if let Some(slab) = front.checked_sub(lag).filter(|slab| run.contains(slab)) {
-                        work(&mut scratch, first + stage, slab, run);
+                        work(&mut scratch, first + stage, (slab, band), run);
                     }
                 }
             }

@@ -22,7 +22,7 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
     #[inline(always)]
     unsafe fn run<V: Lanes<Real = T>>(self) {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
-        for row in fine.interior(1) {
+        for row in system.rows() {
             let parents = self.transfer.parents(self.slab, row, [true; 2]);
             for column in self.colour.columns(self.slab, row, fine.interior(2)) {
                 let node = fine.stored([self.slab, row, column]);

@@ -80,7 +80,7 @@ impl<T: Real, F: Form> Kernel<T> for Relax<'_, T, F> {
     unsafe fn run<V: Lanes<Real = T>>(self) {
         let lattice = self.system.lattice;
         let (columns, kinds) = (lattice.interior(2), lattice.kinds());
-        for row in lattice.interior(1) {
+        for row in self.system.rows() {
             let Some((first, stride)) = self.colour.in_row(self.slab, row, columns.start) else { continue };
             let start = lattice.stored([self.slab, row, 0]);
             let mut node = start + first;

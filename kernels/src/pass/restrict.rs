@@ -48,7 +48,7 @@ impl<T: Real, F: Form> Kernel<T> for Restrict<'_, T, F> {
         // SAFETY: only stored coarse slabs of this run are written, and only interior fine slabs are read.
         unsafe {
             for (wanted, slab) in [(starts, above), (goes_on, above + 1)] {
-                if wanted && slab < coarse.shape()[0] {
+                if wanted && slab < coarse.shape()[0] && self.system.band[0] == 0 {
                     for part in self.coarse.into_array() {
                         part.clear(slab * coarse.slab_nodes(), coarse.slab_nodes());
                     }
@@ -69,7 +69,7 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
     #[inline(always)]
     unsafe fn scatter<V: Lanes<Real = T>>(&self, slab: usize, sides: [bool; 2]) {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
-        for row in fine.interior(1) {
+        for row in system.rows() {
             let parents = self.transfer.parents(slab, row, sides);
             for column in self.colour.columns(slab, row, fine.interior(2)) {
                 let node = fine.stored([slab, row, column]);

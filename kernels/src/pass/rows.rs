@@ -60,6 +60,8 @@ pub(super) use with_form;
 pub(super) struct System<'a, T> {
     pub lattice: &'a Lattice,
     pub lanes: usize,
+    /// The first of the rows of a slab to work on, and their end.
+    pub band: [usize; 2],
     /// How many values ahead to prefetch.
     pub ahead: usize,
     pub coupled: bool,
@@ -119,6 +121,7 @@ impl<'a, T: Real> System<'a, T> {
             lattice,
             lanes: operator.lanes(),
             ahead: if operator.lanes() > AHEAD { AHEAD } else { AHEAD.next_multiple_of(2 * operator.lanes()) },
+            band: [0, lattice.shape()[1]],
             coupled: false,
             full: operator.fluctuation.is_some(),
             lanewise: false,
@@ -157,6 +160,13 @@ impl<'a, T: Real> System<'a, T> {
     /// Values of scratch space: a lane array for the smoother, then the fluctuation's products and their parts.
     pub fn scratch_len(&self) -> usize {
         self.lanes * self.fluctuation.map_or(1, |(_, couplings)| 3 + 2 * couplings.variables.next_multiple_of(TOGETHER))
+    }
+
+    /// The band's rows that can have active nodes.
+    #[inline(always)]
+    pub fn rows(&self) -> std::ops::Range<usize> {
+        let all = self.lattice.interior(1);
+        all.start.max(self.band[0])..all.end.min(self.band[1])
     }
 
     /// Whether the kernel has anything to do at a node of this kind.

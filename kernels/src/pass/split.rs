@@ -9,12 +9,10 @@ use std::ops::Range;
 
 use super::relax::{Colour, SUMS, Sums};
 use super::rows::Form;
-use super::{SampleSum, Stage, Views, pipeline};
+use super::{ARRAYS, SampleSum, Stage, Views, pipeline};
 use crate::raw::Raw;
 use crate::{Buffer, Real};
 
-/// Arrays with a value for each node and sample that a sweep touches, roughly.
-const ARRAYS: usize = 6;
 /// Fewer slabs for a thread do not pay for waking it.
 const SLABS_PER_THREAD: f64 = 4.0;
 
@@ -74,7 +72,7 @@ impl<T: Real> Views<'_, T> {
             let run = if alone { 0..lattice.shape()[0] } else { range.start + run.start..range.start + run.end };
             // SAFETY: all shapes were checked when the views were made. One stage runs at a time, and it trails
             // the one before by its reach.
-            unsafe { self.slab(stage, range.start + slab, &run, Raw::writing(scratch, 1)) }
+            unsafe { self.slab(stage, (range.start + slab, 0..lattice.shape()[1]), &run, Raw::writing(scratch, 1)) }
         });
     }
 

@@ -3,14 +3,15 @@
 use collective_mg_kernels::{Isa, Kind, Layout, Order, Pass, Real, Step, Vector};
 
 use crate::cases::{ADJOINT, Case, Outline, Terms, random_vector};
-use crate::support::{on_threads, vector};
+use crate::support::{assert_close, on_threads, vector, widen};
 use crate::transfers::{Coarsening, halvings};
 
 const FORWARD: Step = Step::Relax(Order::Forward, 1.0);
 const BACKWARD: Step = Step::Relax(Order::Backward, 0.9);
 const JACOBI: Step = Step::Relax(Order::Simultaneous, 0.5);
 
-const PASSES: [&[Step]; 7] = [
+const PASSES: [&[Step]; 8] = [
+    &[Step::Prolong, FORWARD, Step::Apply],
     &[Step::Clear, FORWARD, FORWARD, Step::Restrict],
     &[Step::Prolong, BACKWARD, BACKWARD, Step::Apply],
     &[JACOBI, JACOBI, Step::Restrict],
@@ -20,7 +21,8 @@ const PASSES: [&[Step]; 7] = [
     &[Step::RestrictRhs],
 ];
 
-fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3]) {
+/// `thrifty` passes and those cut into bands round differently from separate steps, but alike on all threads.
+fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3], rounds_alike: bool) {
     let (case, layout, [x, rhs]) = (exact.convert::<T>(), exact.layout(), exact.vectors());
     let next = Coarsening::new(&case, isa, halved, case.terms.per_sample);
     let coarse_layout = Layout { nodes: next.lattice.nodes(), ..layout };
@@ -36,13 +38,19 @@ fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3]) {
                 product: Some(product.fields_mut()),
                 spare: Some(spare.fields_mut()),
                 coarse: Some((&next.transfer, &next.lattice, coarse.fields_mut())),
+                thrifty: !rounds_alike,
                 ..Pass::new(case.operator(isa), x.fields_mut())
             };
             pass.run(steps);
         }
         [x.values(), coarse.values(), product.values()].concat()
     };
-    let separate = on_threads(1, || PASSES.map(|steps| run(steps, 1)));
+    let mut separate = on_threads(1, || PASSES.map(|steps| run(steps, 1)));
+    for (steps, separate) in PASSES.iter().zip(&mut separate).filter(|_| !rounds_alike) {
+        let fused = on_threads(1, || run(steps, steps.len()));
+        assert_close(&fused, &widen(separate), &format!("{steps:?}, {}", case.name));
+        *separate = fused;
+    }
     for threads in [1, 2, 3, 7] {
         on_threads(threads, || {
             for (steps, separate) in PASSES.iter().zip(&separate) {
@@ -68,7 +76,17 @@ fn fusing_and_threads_change_no_bit() {
             let case = Case::new(extent, outline, [8, 16, 1, 4, 2][turn % 5], terms, turn as u64);
             let (halvings, isa) = (halvings(&case.lattice), isas[turn / 2 % isas.len()]);
             let halved = halvings[turn / 6 % halvings.len()];
-            if turn % 7 < 4 { check::<f32>(&case, isa, halved) } else { check::<f64>(&case, isa, halved) }
+            if turn % 7 < 4 { check::<f32>(&case, isa, halved, true) } else { check::<f64>(&case, isa, halved, true) }
         }
+    }
+}
+
+#[test]
+fn bands_and_thrift_change_only_the_rounding() {
+    for (turn, terms) in Terms::all().into_iter().enumerate() {
+        // Planes of the first size are cut into bands.
+        let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[4, 60, 48], 16) } else { (&[21, 18], 8) };
+        let case = Case::new(extent, Outline::Ragged, lanes, terms, turn as u64);
+        check::<f64>(&case, Isa::available()[0], halvings(&case.lattice)[0], false);
     }
 }
