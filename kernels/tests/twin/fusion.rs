@@ -85,7 +85,7 @@ fn fusing_and_threads_change_no_bit() {
 fn bands_and_thrift_change_only_the_rounding() {
     for (turn, terms) in Terms::all().into_iter().enumerate() {
         // Planes of the first size are cut into bands.
-        let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[4, 60, 48], 16) } else { (&[21, 18], 8) };
+        let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[3, 90, 32], 16) } else { (&[21, 18], 8) };
         let case = Case::new(extent, Outline::Ragged, lanes, terms, turn as u64);
         check::<f64>(&case, Isa::available()[0], halvings(&case.lattice)[0], false);
     }
