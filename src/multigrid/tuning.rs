@@ -44,9 +44,11 @@ impl Tuning {
         }
         // Row sums cost no iterations, except beside a boundary control.
         let exact_masses = interpolation == Interpolation::Shared && problem.control().kind == ControlKind::Neumann;
+        // Where the cost is small, neighbours in a consistent mass matrix make full steps overshoot.
+        let damping = if operators.mass.arms().is_empty() { 1.0 } else { 0.85 };
         Self {
             orders: [if jacobi { Order::Simultaneous } else { Order::Forward }; 2],
-            damping: settings.damping.unwrap_or(if jacobi { 0.8 } else { 1.0 }),
+            damping: settings.damping.unwrap_or(if jacobi { 0.8 } else { damping }),
             sweeps: [settings.pre_sweeps.unwrap_or(sweeps[0]), settings.post_sweeps.unwrap_or(sweeps[1])],
             cycle: settings.cycle.unwrap_or(Cycle::V),
             coarsest_nodes: settings.coarsest_nodes.unwrap_or(coarsest),
