@@ -1,6 +1,6 @@
 //! Iteration counts, and what happens when the tolerance is missed.
 
-use collective_mg::{Cycle, Method, Settings, Side, Status};
+use collective_mg::{Cycle, Mass, Method, Settings, Side, Status};
 
 use crate::model::{Condition, Model};
 use crate::support::*;
@@ -27,6 +27,14 @@ fn counts_are_flat_in_the_mesh_size() {
 #[test]
 fn counts_are_flat_in_the_number_of_samples() {
     assert_flat(&[1, 5, 40, 300].map(|samples| iterations(&Model::smooth(&[32, 32], samples))), 12);
+}
+
+#[test]
+fn counts_are_flat_in_the_cost() {
+    for &mass in Mass::ALL {
+        let count = |cost| iterations(&Model { cost, mass, ..Model::smooth(&[64, 64], 8) });
+        assert_flat(&[1e-2, 1e-4, 1e-6, 1e-8].map(count), 14);
+    }
 }
 
 #[test]
