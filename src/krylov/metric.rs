@@ -20,11 +20,9 @@ impl Metric<'_> {
     pub fn dots<T: Real>(&self, vector: Fields<&[T]>, others: &[Fields<&[T]>]) -> Vec<f64> {
         let weighted = self.weighted(vector.control);
         let (vector, mut sums) = (Fields { control: &weighted[..], ..vector }.into_array(), vec![0.0; others.len()]);
-        for part in 0..4 {
+        for (part, values) in vector.into_iter().enumerate() {
             let others: Vec<_> = others.iter().map(|other| other.into_array()[part]).collect();
-            sums.iter_mut()
-                .zip(dots(self.isa, vector[part], &others))
-                .for_each(|(sum, dot)| *sum += self.parts[part] * dot);
+            sums.iter_mut().zip(dots(self.isa, values, &others)).for_each(|(sum, dot)| *sum += self.parts[part] * dot);
             // Each process has its own samples, and a copy of the rest.
             if part == 1 {
                 self.peers.sum(&mut sums);

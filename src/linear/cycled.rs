@@ -109,8 +109,8 @@ impl<T: Real> Cycled<T> {
                 let slow = run.patience.is_spent(steps, reduction);
                 let done =
                     cancelled || reduction <= wanted || quick || slow || steps >= run.restart.min(request.budget);
-                !done
-                    && !(steps >= FEW_STEPS && system.peers.any(grows && memory::require("", 2 * step_bytes).is_err()))
+                let lacks_room = || system.peers.any(grows && memory::require("", 2 * step_bytes).is_err());
+                !(done || steps >= FEW_STEPS && lacks_room())
             });
             monitor.spent("orthogonalisation", began);
             if !goes_on {

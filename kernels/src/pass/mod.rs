@@ -72,6 +72,8 @@ pub enum Step {
     Apply,
 }
 
+type Coarse<'a, T> = (&'a Transfer<T>, &'a Lattice, Fields<&'a mut [T]>);
+
 /// The arrays of some [`Step`]s on one level. Entries of nodes that are not active must be 0, and stay so.
 pub struct Pass<'a, T: Real> {
     /// The system K.
@@ -85,7 +87,7 @@ pub struct Pass<'a, T: Real> {
     /// A vector that Jacobi sweeps may overwrite.
     pub spare: Option<Fields<&'a mut [T]>>,
     /// The next level's lattice and vector, and the transfer to it.
-    pub coarse: Option<(&'a Transfer<T>, &'a Lattice, Fields<&'a mut [T]>)>,
+    pub coarse: Option<Coarse<'a, T>>,
     /// Present if other processes hold further samples.
     pub peers: Option<&'a dyn SampleSum>,
     /// Whether transfers skip what an undamped red-black sweep next to them makes needless: it overwrites its first

@@ -209,8 +209,8 @@ impl<'a, T: Real> System<'a, T> {
     #[inline(always)]
     pub unsafe fn diagonals<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, lane: usize) -> (V, V) {
         let at = node * self.lanes + lane;
-        // SAFETY: see the module's comment.
         if self.per_sample {
+            // SAFETY: see the module's comment.
             unsafe { (self.mass.leak.load(at), self.load.leak.load(at)) }
         } else {
             (shared.m, shared.b)
