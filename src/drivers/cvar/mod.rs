@@ -2,6 +2,7 @@
 
 mod control;
 mod risk;
+mod step;
 mod tail;
 mod threshold;
 

@@ -1,7 +1,8 @@
 //! Newton's method on the threshold, with all else eliminated: Algorithm 3 of Ciaramella, Nobile and Vanzan,
 //! "A multigrid solver for PDE-constrained optimization with uncertain inputs".
 
-use super::control::{Cvar, Step};
+use super::Cvar;
+use super::step::Step;
 use crate::discrete::lanes::dot;
 use crate::linear::Goal;
 use crate::monitor::Monitor;
@@ -27,9 +28,7 @@ impl Cvar<'_> {
                 match step {
                     Step::Ended(Status::Solved) => break (weighing, defect),
                     Step::Ended(_) => return Ok(step),
-                    Step::Moved { length }
-                        if length > 0.9 && self.last_size() < 1e-2 * defect.abs().clamp(slack, 1.0) =>
-                    {
+                    Step::Moved { length } if length > 0.9 && self.size < 1e-2 * defect.abs().clamp(slack, 1.0) => {
                         break (weighing, defect);
                     }
                     Step::Moved { .. } => {}
