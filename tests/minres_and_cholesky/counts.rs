@@ -59,6 +59,8 @@ fn the_reported_history_is_the_true_residual() {
         let (method, limit) = (minres(preconditioner), "solver.max_iterations=8");
         let history = solve(&[PAPER, space, &method]).report.residual_history;
         let stopped = solver(&[PAPER, space, &method, limit], Default::default()).unwrap().solve().unwrap().report;
-        assert!((history[8] / stopped.residual - 1.0).abs() < 1e-4, "{} and {}", history[8], stopped.residual);
+        // The last entry of a history is always measured afresh.
+        let measured = stopped.residual_history[8];
+        assert!((history[8] / measured - 1.0).abs() < 1e-4, "{} and {measured}", history[8]);
     }
 }
