@@ -9,7 +9,7 @@ use crate::monitor::{Monitor, Work};
 use crate::{NewtonStep, ResidualNorm, Result, Settings, Status};
 
 /// The factor by which an inexact solve reduces its residual, at first.
-const FIRST_REDUCTION: f64 = 1e-2;
+const FIRST_REDUCTION: f64 = 2e-3;
 
 /// A control, and what its states ask of it times the cost, by stored node.
 #[derive(Clone)]
@@ -91,11 +91,8 @@ impl<'a, 'q> Newton<'a, 'q> {
             self.bounds.nodes.iter().map(|&node| operators.load.leak[node] * point.pull[node].powi(2)).sum();
         let lanes = self.problem.engine.system(true).peers.total(self.problem.weights().control.iter().sum());
         let onset = 0.03 * reach * lanes / self.problem.engine.adjoint_load();
-        Ok(Origin {
-            point,
-            exact: true,
-            cost: if self.settings.continuation && onset.is_finite() { onset.max(cost) } else { cost },
-        })
+        let continues = self.settings.continuation && onset.is_finite() && onset > 10.0 * cost;
+        Ok(Origin { point, exact: true, cost: if continues { onset } else { cost } })
     }
 
     /// Newton steps from `origin` down to the cost `last`, until the residual meets the tolerance or the count of
