@@ -78,6 +78,18 @@ impl<T: Real> Raw<T> {
     }
 }
 
+/// An index whose origin the compiler cannot see. It would otherwise keep a running pointer for each array and
+/// neighbour, far more than there are registers, and advance them all in memory at every node.
+#[inline(always)]
+pub(crate) fn opaque(#[allow(unused_mut)] mut index: usize) -> usize {
+    // SAFETY: there is no instruction.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(reg) index, options(pure, nomem, nostack, preserves_flags));
+    }
+    index
+}
+
 /// The lanes of a vector, followed by zeros.
 #[inline(always)]
 pub(crate) fn spill<T: Real, V: Lanes<Real = T>>(vector: V) -> [T; crate::simd::WIDEST] {

@@ -27,7 +27,7 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
         let (system, lattice) = (&self.system, self.system.lattice);
         let (common, group) = (V::splat(self.common), system.group::<V, F>());
         for row in system.rows() {
-            for column in lattice.interior(2) {
+            for column in system.columns() {
                 let node = lattice.stored([self.slab, row, column]);
                 // SAFETY: the node is interior, and only this slab of `out` is written.
                 unsafe {
@@ -42,7 +42,7 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
                         let (first, shared) = (lane, system.shared::<V, F>(&self.x, node, lane));
                         let (mut adjoints, mut states) = (V::zero(), V::zero());
                         while lane < first + group {
-                            let at = node * system.lanes + lane;
+                            let at = system.at(node, lane);
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                             let (h, f) = match self.rhs {
                                 Some(rhs) => {

@@ -176,7 +176,7 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                         let (first, shared) = (lane, system.shared::<V, F>(&self.x, node, lane));
                         let mut sums = [V::zero(); Measure::SUMS];
                         while lane < first + system.group::<V, F>() {
-                            let at = node * system.lanes + lane;
+                            let at = system.at(node, lane);
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                             if !steered {
                                 let h = self.rhs::<V>(0, node, lane);

@@ -4,20 +4,24 @@ mod apply;
 mod fluctuation;
 mod measure;
 pub(crate) mod pipeline;
+mod prefetch;
 mod prolong;
 mod relax;
 mod restrict;
 mod rows;
 mod split;
+mod tiling;
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
 pub(crate) use measure::measure;
 pub use measure::{Measure, Norms};
+use prefetch::Share;
 use relax::{Colour, Sums};
 use rows::{Form, System, with_form};
 use split::Split;
+use tiling::Tiling;
 
 use crate::raw::{self, Raw};
 use crate::transfer::RawTransfer;
@@ -106,11 +110,6 @@ impl<'a, T: Real> Pass<'a, T> {
         T::run_pass(self, steps);
     }
 }
-
-/// Arrays with a value for each node and sample that a sweep touches, roughly.
-const ARRAYS: usize = 6;
-/// What a thread should keep in the cache while the stages of a pass trail each other.
-const BAND_BYTES: usize = 4 << 20;
 
 /// A part of a [`Step`] in which slabs are independent.
 #[derive(Clone, Copy)]
@@ -219,39 +218,51 @@ fn stages<T: Real>(operator: &Operator<'_, T>, steps: &[Step], thrifty: bool) ->
 impl<T: Real> Views<'_, T> {
     fn run(&self, stages: &[(Stage<T>, usize)]) {
         let (lattice, reach) = (self.system.lattice, stages.iter().map(|stage| stage.1).collect::<Vec<_>>());
-        // Each stage trails the one before by a row as well, so bands overlap by as many rows as there are stages.
-        let ([slabs, rows, columns], in_flight) = (lattice.shape(), reach.iter().sum::<usize>() + 1);
-        let row_bytes = columns * self.system.lanes * ARRAYS * size_of::<T>();
-        let height = (BAND_BYTES / (row_bytes * in_flight)).max(4 * stages.len()).max(1);
-        let bands = (rows / height).max(1);
-        let border =
-            |band: usize, stage: usize| if band == bands { rows } else { (band * rows / bands).saturating_sub(stage) };
-        pipeline::run_in_bands(
-            (slabs, bands),
-            lattice.nodes() * self.system.lanes.max(8),
+        let lanes = self.system.lanes;
+        let tiling = Tiling::new(lattice, lanes * size_of::<T>(), &reach);
+        let colours: Vec<usize> =
+            (0..stages.len()).filter(|&stage| matches!(stages[stage].0, Stage::Relax(..))).collect();
+        let lead = colours.first().copied().unwrap_or(0);
+        pipeline::run_in_tiles(
+            (lattice.shape()[0], tiling.count()),
+            lattice.nodes() * lanes.max(8),
             &reach,
             || Buffer::zeroed(self.system.scratch_len()),
-            |scratch, stage, (slab, band), run| {
-                let rows = border(band, stage)..border(band + 1, stage);
+            |scratch, stage, (slab, tile), run| {
+                let share = Share {
+                    slab: slab + 1 + reach[..=stage].iter().skip(lead + 1).sum::<usize>(),
+                    tile: tiling.tile(tile, lead),
+                    turn: colours.partition_point(|&colour| colour < stage),
+                    turns: colours.len(),
+                };
+                let system = System { tile: tiling.tile(tile, stage), ..self.system };
                 // SAFETY: all shapes were checked when the views were made, and the pipeline respects each stage's reach.
-                unsafe { self.slab(stages[stage].0, (slab, rows), run, Raw::writing(scratch, 1)) }
+                unsafe { self.slab(stages[stage].0, (system, share), slab, run, Raw::writing(scratch, 1)) }
             },
         );
     }
 
     /// # Safety
     /// No other thread writes within the stage's reach of `slab`, or reads what the stage writes.
-    unsafe fn slab(&self, stage: Stage<T>, (slab, rows): (usize, Range<usize>), run: &Range<usize>, scratch: Raw<T>) {
-        let (Self { isa, x, common, .. }, system) = (*self, System { band: [rows.start, rows.end], ..self.system });
-        let (lanes, first, count) =
-            (system.lanes, system.lattice.stored([slab, rows.start, 0]), rows.len() * system.lattice.shape()[2]);
+    unsafe fn slab(
+        &self,
+        stage: Stage<T>,
+        (system, share): (System<'_, T>, Share),
+        slab: usize,
+        run: &Range<usize>,
+        scratch: Raw<T>,
+    ) {
+        let (Self { isa, x, common, .. }, lanes) = (*self, system.lanes);
+        let (rows, count) = (system.tile.row_starts(system.lattice, slab), system.tile.size()[1]);
         let rhs = || self.rhs.expect("the step needs a right-hand side");
         let spare = || self.spare.expect("a Jacobi sweep needs a spare vector");
         let coarse = || self.coarse.expect("the step needs a coarse level");
         // SAFETY: the caller's promise.
         unsafe {
             match stage {
-                Stage::Clear => x.into_array().into_iter().for_each(|part| part.clear(first, count)),
+                Stage::Clear => {
+                    rows.for_each(|first| x.into_array().into_iter().for_each(|part| part.clear(first, count)))
+                }
                 Stage::Restrict { from_zero, colour } => with_form!(system, F => {
                     let ((transfer, coarse), run, form) = (coarse(), run.clone(), PhantomData::<F>);
                     T::dispatch(isa, lanes, restrict::Restrict { system, transfer, x, rhs: rhs(), coarse, from_zero, colour, slab, run, scratch, form })
@@ -262,15 +273,17 @@ impl<T: Real> Views<'_, T> {
                     let (to, form) = (if matches!(colour, Colour::All) { spare() } else { x }, PhantomData::<F>);
                     if F::COUPLED && !F::SPLIT && !matches!(sums, Sums::Local) {
                         let form = PhantomData::<Split<F>>;
-                        return T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, scratch, form });
+                        return T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, share, scratch, form });
                     }
-                    T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, scratch, form })
+                    T::dispatch(isa, lanes, relax::Relax { system, from: x, to, rhs: rhs(), damping, colour, sums, slab, share, scratch, form })
                 }),
                 Stage::Adopt => {
-                    for (to, from) in x.into_array().into_iter().zip(spare().into_array()) {
-                        to.ptr
-                            .add(first * to.width)
-                            .copy_from_nonoverlapping(from.ptr.add(first * to.width), count * to.width);
+                    for first in rows {
+                        for (to, from) in x.into_array().into_iter().zip(spare().into_array()) {
+                            to.ptr
+                                .add(first * to.width)
+                                .copy_from_nonoverlapping(from.ptr.add(first * to.width), count * to.width);
+                        }
                     }
                 }
                 Stage::Prolong(colour) => {

@@ -24,13 +24,13 @@ pub(crate) fn run<S>(
     scratch: impl Fn() -> S + Sync,
     work: impl Fn(&mut S, usize, usize, &Range<usize>) + Sync,
 ) {
-    run_in_bands((slabs, 1), values, reach, scratch, |scratch, stage, (slab, _), run| work(scratch, stage, slab, run));
+    run_in_tiles((slabs, 1), values, reach, scratch, |scratch, stage, (slab, _), run| work(scratch, stage, slab, run));
 }
 
-/// [`run`] for slabs that are too large for the cache, and are cut into bands. Each thread goes through its slabs once
-/// for each band, in order, so within a slab too each stage must trail the one before.
-pub(crate) fn run_in_bands<S>(
-    (slabs, bands): (usize, usize),
+/// [`run`] for slabs that are too large for the cache, and are cut into tiles. Each thread goes through its slabs once
+/// for each tile, in order, so within a slab too each stage must trail the one before.
+pub(crate) fn run_in_tiles<S>(
+    (slabs, tiles): (usize, usize),
     values: usize,
     reach: &[usize],
     scratch: impl Fn() -> S + Sync,
@@ -53,10 +53,10 @@ pub(crate) fn run_in_bands<S>(
             let runs: Vec<_> = lags.iter().map(|&lag| range(lag)).collect();
             let start = runs.iter().zip(&lags).map(|(run, lag)| run.start + lag).min().unwrap_or(0);
             let end = runs.iter().zip(&lags).map(|(run, lag)| run.end + lag).max().unwrap_or(0);
-            for (band, front) in (0..bands).flat_map(|band| (start..end).map(move |front| (band, front))) {
+            for (tile, front) in (0..tiles).flat_map(|tile| (start..end).map(move |front| (tile, front))) {
                 for (stage, (run, &lag)) in runs.iter().zip(&lags).enumerate() {
                     if let Some(slab) = front.checked_sub(lag).filter(|slab| run.contains(slab)) {
-                        work(&mut scratch, first + stage, (slab, band), run);
+                        work(&mut scratch, first + stage, (slab, tile), run);
                     }
                 }
             }

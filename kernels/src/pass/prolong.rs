@@ -24,7 +24,7 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
         for row in system.rows() {
             let parents = self.transfer.parents(self.slab, row, [true; 2]);
-            for column in self.colour.columns(self.slab, row, fine.interior(2)) {
+            for column in self.colour.columns(self.slab, row, system.columns()) {
                 let node = fine.stored([self.slab, row, column]);
                 // SAFETY: the node is interior, only it is written, and `Transfer::check` saw that its parents are stored.
                 unsafe {
@@ -36,7 +36,7 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
                     let (parents, shift, weight_shift) = parents.at(column);
                     let mut lane = 0;
                     while lane < lanes {
-                        let at = node * lanes + lane;
+                        let at = system.at(node, lane);
                         let mut y = self.x.state.load::<V>(at);
                         let mut p = if COUPLED { self.x.adjoint.load(at) } else { V::zero() };
                         for &(parent, weight) in parents {

@@ -7,6 +7,7 @@ use std::iter::StepBy;
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::prefetch::{Cursor, Share};
 use super::rows::{Form, Shared, System};
 use crate::raw::{Raw, spill};
 use crate::simd::{Kernel, Lanes};
@@ -71,6 +72,7 @@ pub(super) struct Relax<'a, T, F> {
     pub colour: Colour,
     pub sums: Sums<T>,
     pub slab: usize,
+    pub share: Share,
     pub scratch: Raw<T>,
     pub form: PhantomData<F>,
 }
@@ -79,17 +81,18 @@ impl<T: Real, F: Form> Kernel<T> for Relax<'_, T, F> {
     #[inline(always)]
     unsafe fn run<V: Lanes<Real = T>>(self) {
         let lattice = self.system.lattice;
-        let (columns, kinds) = (lattice.interior(2), lattice.kinds());
+        let (columns, kinds) = (self.system.columns(), lattice.kinds());
         for row in self.system.rows() {
             let Some((first, stride)) = self.colour.in_row(self.slab, row, columns.start) else { continue };
             let start = lattice.stored([self.slab, row, 0]);
+            let cursor = self.share.cursor(&self.system, row, start + self.system.tile.first[1]);
             let mut node = start + first;
             while node < start + columns.end {
                 // SAFETY: the node is interior, and the pipeline keeps other threads away from its neighbours.
                 unsafe {
                     let kind = *kinds.get_unchecked(node);
                     if System::<T>::visits::<F>(kind) {
-                        self.node::<V>(node, F::FULL && kind == Kind::Steered);
+                        self.node::<V>(node, F::FULL && kind == Kind::Steered, cursor);
                     }
                 }
                 node += stride;
@@ -102,7 +105,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
     /// # Safety
     /// This and the methods below need an active node that no other thread works on or next to.
     #[inline(always)]
-    unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, steered: bool) {
+    unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, steered: bool, cursor: Cursor) {
         let system = &self.system;
         let sums_at = if F::SPLIT && F::COUPLED { self.sums } else { Sums::Local };
         // SAFETY: the caller's promise.
@@ -124,7 +127,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 } else if steered {
                     self.probe_steered(&shared, node, first, &mut sums);
                 } else {
-                    self.hold_control(&shared, node, first, &mut sums);
+                    self.hold_control(&shared, node, first, &mut sums, cursor);
                 }
                 if let Sums::Leave(stored) = sums_at {
                     for (index, &sum) in sums.iter().enumerate() {
@@ -151,6 +154,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
         node: usize,
         first: usize,
         sums: &mut [V; SUMS],
+        cursor: Cursor,
     ) {
         let system = &self.system;
         let (damping, one) = (V::splat(self.damping), V::splat(T::ONE));
@@ -158,8 +162,9 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
         // SAFETY: as for `node`.
         unsafe {
             loop {
-                let at = node * system.lanes + lane;
-                system.prefetch::<V, F>(&self.from, &self.rhs, node, lane);
+                let at = system.at(node, lane);
+                // A colour has every other node, so its lanes cover two.
+                cursor.prefetch::<T, V, F>(system, (&self.from, &self.rhs), at + lane);
                 let row = system.row::<V, F>(&self.from, shared, node, lane, self.scratch);
                 let inverse = one / row.a;
                 let dy = damping * (self.rhs.state.load::<V>(at) + row.drive - row.a_y) * inverse;
@@ -229,7 +234,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
             }
             let (mut lane, end) = (first, first + system.group::<V, F>());
             loop {
-                let at = node * system.lanes + lane;
+                let at = system.at(node, lane);
                 let (m, b) = system.diagonals(shared, node, lane);
                 let inverse = self.scratch.load::<V>(lane);
                 let dy = system.e.load::<V>(lane) * b * inverse * du;
@@ -273,7 +278,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 // All samples move together here, so the variance term does not resist.
                 let c = system.c.load::<V>(lane) - if system.has_mean { system.v.load(lane) } else { V::zero() };
                 let d = system.d.load::<V>(lane);
-                let residual = self.rhs.adjoint.load::<V>(node * system.lanes + lane) - row.pull - row.a_p;
+                let residual = self.rhs.adjoint.load::<V>(system.at(node, lane)) - row.pull - row.a_p;
                 sums[0] = d.times_plus(residual, sums[0]);
                 sums[1] = (d * c).times_plus(beyond.times_plus(V::splat(T::of(STEERING_DEPTH)), row.m), sums[1]);
             }
@@ -296,7 +301,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 self.to.mean.set(node, 0, self.rhs.mean.get::<V>(node, 0) + shared.u + du);
             }
             for lane in (first..first + system.group::<V, F>()).step_by(V::WIDTH) {
-                let at = node * system.lanes + lane;
+                let at = system.at(node, lane);
                 self.to.state.store(at, system.e.load::<V>(lane).times_plus(du, self.from.state.load(at)));
             }
         }

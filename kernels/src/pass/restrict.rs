@@ -48,7 +48,7 @@ impl<T: Real, F: Form> Kernel<T> for Restrict<'_, T, F> {
         // SAFETY: only stored coarse slabs of this run are written, and only interior fine slabs are read.
         unsafe {
             for (wanted, slab) in [(starts, above), (goes_on, above + 1)] {
-                if wanted && slab < coarse.shape()[0] && self.system.band[0] == 0 {
+                if wanted && slab < coarse.shape()[0] && self.system.tile.first == [0; 2] {
                     for part in self.coarse.into_array() {
                         part.clear(slab * coarse.slab_nodes(), coarse.slab_nodes());
                     }
@@ -71,7 +71,7 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
         let (system, fine, lanes) = (&self.system, self.transfer.fine, self.system.lanes);
         for row in system.rows() {
             let parents = self.transfer.parents(slab, row, sides);
-            for column in self.colour.columns(slab, row, fine.interior(2)) {
+            for column in self.colour.columns(slab, row, system.columns()) {
                 let node = fine.stored([slab, row, column]);
                 // SAFETY: the caller's promise; `Transfer::check` saw that all parents are stored.
                 unsafe {
@@ -100,9 +100,9 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                             }
                         }
                         while lane < end {
-                            let mut state = self.rhs.state.load::<V>(node * lanes + lane);
+                            let mut state = self.rhs.state.load::<V>(system.at(node, lane));
                             let mut adjoint =
-                                if F::COUPLED { self.rhs.adjoint.load(node * lanes + lane) } else { V::zero() };
+                                if F::COUPLED { self.rhs.adjoint.load(system.at(node, lane)) } else { V::zero() };
                             if !self.from_zero {
                                 let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                                 state = state + rows.drive - rows.a_y;

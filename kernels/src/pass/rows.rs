@@ -2,13 +2,13 @@
 //!
 //! Every `unsafe fn` here needs an active node, and a [`System`] and vectors whose shapes were checked.
 
+use std::ops::Range;
+
 use super::fluctuation::TOGETHER;
-use crate::raw::{Raw, RawStencil};
+use super::tiling::Tile;
+use crate::raw::{Raw, RawStencil, opaque};
 use crate::simd::Lanes;
 use crate::{Fields, Kind, Kronecker, Lattice, Operator, Real};
-
-/// Roughly how many values ahead a sweep prefetches.
-const AHEAD: usize = 256;
 
 /// Which terms a kernel is compiled with.
 pub(super) trait Form {
@@ -60,10 +60,7 @@ pub(super) use with_form;
 pub(super) struct System<'a, T> {
     pub lattice: &'a Lattice,
     pub lanes: usize,
-    /// The first of the rows of a slab to work on, and their end.
-    pub band: [usize; 2],
-    /// How many values ahead to prefetch.
-    pub ahead: usize,
+    pub tile: Tile,
     pub coupled: bool,
     pub full: bool,
     pub lanewise: bool,
@@ -120,8 +117,7 @@ impl<'a, T: Real> System<'a, T> {
         let mut system = Self {
             lattice,
             lanes: operator.lanes(),
-            ahead: if operator.lanes() > AHEAD { AHEAD } else { AHEAD.next_multiple_of(2 * operator.lanes()) },
-            band: [0, lattice.shape()[1]],
+            tile: Tile::whole(lattice),
             coupled: false,
             full: operator.fluctuation.is_some(),
             lanewise: false,
@@ -162,11 +158,22 @@ impl<'a, T: Real> System<'a, T> {
         self.lanes * self.fluctuation.map_or(1, |(_, couplings)| 3 + 2 * couplings.variables.next_multiple_of(TOGETHER))
     }
 
-    /// The band's rows that can have active nodes.
+    /// The tile's rows that can have active nodes.
     #[inline(always)]
-    pub fn rows(&self) -> std::ops::Range<usize> {
-        let all = self.lattice.interior(1);
-        all.start.max(self.band[0])..all.end.min(self.band[1])
+    pub fn rows(&self) -> Range<usize> {
+        self.tile.interior(self.lattice, 1)
+    }
+
+    /// The tile's columns that can have active nodes.
+    #[inline(always)]
+    pub fn columns(&self) -> Range<usize> {
+        self.tile.interior(self.lattice, 2)
+    }
+
+    /// The index of a node's lane in the states.
+    #[inline(always)]
+    pub fn at(&self, node: usize, lane: usize) -> usize {
+        opaque(node * self.lanes + lane)
     }
 
     /// Whether the kernel has anything to do at a node of this kind.
@@ -208,7 +215,7 @@ impl<'a, T: Real> System<'a, T> {
     /// The diagonals of M and B, given those of the node's group.
     #[inline(always)]
     pub unsafe fn diagonals<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, lane: usize) -> (V, V) {
-        let at = node * self.lanes + lane;
+        let at = self.at(node, lane);
         if self.per_sample {
             // SAFETY: see the module's comment.
             unsafe { (self.mass.leak.load(at), self.load.leak.load(at)) }
@@ -245,35 +252,6 @@ impl<'a, T: Real> System<'a, T> {
         shared
     }
 
-    /// Asks for what a sweep will first touch a few nodes on. Colours skip nodes, which defeats the hardware's guesses.
-    #[inline(always)]
-    pub fn prefetch<V: Lanes<Real = T>, F: Form>(
-        &self,
-        x: &Fields<Raw<T>>,
-        rhs: &Fields<Raw<T>>,
-        node: usize,
-        lane: usize,
-    ) {
-        if F::ARMS > 0 {
-            let later = node * self.lanes + lane + self.ahead;
-            let next_slab = later + self.stiffness.distances[0] * self.lanes;
-            for arm in 0..F::ARMS {
-                V::prefetch(
-                    self.stiffness
-                        .edges
-                        .ptr
-                        .wrapping_add((node * self.lanes + self.ahead) * F::ARMS + arm * self.lanes + lane),
-                );
-            }
-            V::prefetch(rhs.state.ptr.wrapping_add(later));
-            V::prefetch(x.state.ptr.wrapping_add(next_slab));
-            if F::COUPLED {
-                V::prefetch(rhs.adjoint.ptr.wrapping_add(later));
-                V::prefetch(x.adjoint.ptr.wrapping_add(next_slab));
-            }
-        }
-    }
-
     /// The rows of some lanes. [`Self::fluctuate`] must have filled `scratch` for this node.
     #[inline(always)]
     pub unsafe fn row<V: Lanes<Real = T>, F: Form>(
@@ -286,7 +264,7 @@ impl<'a, T: Real> System<'a, T> {
     ) -> Row<V> {
         let (lanes, zero) = (self.lanes, V::zero());
         let arms = if F::ARMS > 0 { F::ARMS } else { self.stiffness.arms };
-        let (at, edges) = (node * lanes + lane, node * arms * lanes + lane);
+        let (at, edges) = (self.at(node, lane), opaque(node * lanes * arms + lane));
         // SAFETY: see the module's comment.
         unsafe {
             let y = x.state.load::<V>(at);

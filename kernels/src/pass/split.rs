@@ -7,9 +7,11 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::prefetch::Share;
 use super::relax::{Colour, SUMS, Sums};
 use super::rows::Form;
-use super::{ARRAYS, SampleSum, Stage, Views, pipeline};
+use super::tiling::ARRAYS;
+use super::{SampleSum, Stage, Views, pipeline};
 use crate::raw::Raw;
 use crate::{Buffer, Real};
 
@@ -70,9 +72,11 @@ impl<T: Real> Views<'_, T> {
         pipeline::run(range.len(), values, &[0], scratch, |scratch, _, slab, run| {
             // A lone thread goes through all the blocks in order.
             let run = if alone { 0..lattice.shape()[0] } else { range.start + run.start..range.start + run.end };
+            let (slab, tile) = (range.start + slab, self.system.tile);
+            let share = Share { slab: slab + 1, tile, turn: 0, turns: 1 };
             // SAFETY: all shapes were checked when the views were made. One stage runs at a time, and it trails
             // the one before by its reach.
-            unsafe { self.slab(stage, (range.start + slab, 0..lattice.shape()[1]), &run, Raw::writing(scratch, 1)) }
+            unsafe { self.slab(stage, (self.system, share), slab, &run, Raw::writing(scratch, 1)) }
         });
     }
 

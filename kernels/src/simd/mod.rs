@@ -84,7 +84,7 @@ pub trait Lanes: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = S
     /// `indices` points to `WIDTH` indices of readable values, all below 2^31.
     unsafe fn gather(table: *const Self::Real, indices: *const u32) -> Self;
 
-    /// Hints that a value will be read soon. Any address will do.
+    /// Hints that a value belongs in the second-level cache. Any address will do.
     #[inline(always)]
     fn prefetch(_: *const Self::Real) {}
 

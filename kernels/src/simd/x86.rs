@@ -74,7 +74,7 @@ macro_rules! vector {
             #[inline(always)]
             fn prefetch(address: *const $real) {
                 // SAFETY: a prefetch reads nothing, and every x86-64 processor has it.
-                unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+                unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
             }
 
             #[inline(always)]

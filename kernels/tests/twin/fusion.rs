@@ -21,7 +21,7 @@ const PASSES: [&[Step]; 8] = [
     &[Step::RestrictRhs],
 ];
 
-/// `thrifty` passes and those cut into bands round differently from separate steps, but alike on all threads.
+/// `thrifty` passes and those cut into tiles round differently from separate steps, but alike on all threads.
 fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3], rounds_alike: bool) {
     let (case, layout, [x, rhs]) = (exact.convert::<T>(), exact.layout(), exact.vectors());
     let next = Coarsening::new(&case, isa, halved, case.terms.per_sample);
@@ -76,16 +76,17 @@ fn fusing_and_threads_change_no_bit() {
             let case = Case::new(extent, outline, [8, 16, 1, 4, 2][turn % 5], terms, turn as u64);
             let (halvings, isa) = (halvings(&case.lattice), isas[turn / 2 % isas.len()]);
             let halved = halvings[turn / 6 % halvings.len()];
-            if turn % 7 < 4 { check::<f32>(&case, isa, halved, true) } else { check::<f64>(&case, isa, halved, true) }
+            let uncut = extent != [3, 520];
+            if turn % 7 < 4 { check::<f32>(&case, isa, halved, uncut) } else { check::<f64>(&case, isa, halved, uncut) }
         }
     }
 }
 
 #[test]
-fn bands_and_thrift_change_only_the_rounding() {
+fn tiles_and_thrift_change_only_the_rounding() {
     for (turn, terms) in Terms::all().into_iter().enumerate() {
-        // Planes of the first size are cut into bands.
-        let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[3, 90, 32], 16) } else { (&[21, 18], 8) };
+        // The first size is cut both ways, and the second across its columns.
+        let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[3, 38, 38], 32) } else { (&[12, 170], 32) };
         let case = Case::new(extent, Outline::Ragged, lanes, terms, turn as u64);
         check::<f64>(&case, Isa::available()[0], halvings(&case.lattice)[0], false);
     }

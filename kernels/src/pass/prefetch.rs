@@ -1,0 +1,69 @@
+//! Keeps the memory busy while sweeps compute.
+//!
+//! Only the first stage of a pass meets new data, and it skips nodes, which defeats the hardware's guesses. So the
+//! colours of all sweeps take turns to ask for what the first will need in its next slab, in order and at an even pace.
+
+use super::rows::{Form, System};
+use super::tiling::Tile;
+use crate::raw::Raw;
+use crate::simd::Lanes;
+use crate::{Fields, Real};
+
+/// The bits of [`Cursor::pace`] after the point.
+const FRACTION: usize = 8;
+
+/// One stage's share of the next slab's tile.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub slab: usize,
+    pub tile: Tile,
+    /// Which of how many equal parts.
+    pub turn: usize,
+    pub turns: usize,
+}
+
+/// Maps the values of one row to those to ask for.
+#[derive(Clone, Copy)]
+pub(super) struct Cursor {
+    offset: usize,
+    pace: usize,
+}
+
+impl Share {
+    /// The cursor for a row of the stage's own tile, whose first node is `start`.
+    #[inline(always)]
+    pub fn cursor<T>(self, system: &System<T>, row: usize, start: usize) -> Cursor {
+        let ([rows, columns], lanes) = (self.tile.size(), system.lanes);
+        let part = self.turn * rows + (row - system.tile.first[0]);
+        let node = system.lattice.stored([self.slab, self.tile.first[0] + part / self.turns, self.tile.first[1]]);
+        let pace = (columns << FRACTION).div_ceil(self.turns * system.tile.size()[1].max(1));
+        let first = node * lanes + part % self.turns * columns * lanes / self.turns;
+        Cursor { offset: first.wrapping_sub((start * lanes).wrapping_mul(pace) >> FRACTION), pace }
+    }
+}
+
+impl Cursor {
+    /// Asks for a vector of each array. It is a hint, so it may point anywhere.
+    #[inline(always)]
+    pub fn prefetch<T: Real, V: Lanes<Real = T>, F: Form>(
+        self,
+        system: &System<T>,
+        (x, rhs): (&Fields<Raw<T>>, &Fields<Raw<T>>),
+        at: usize,
+    ) {
+        if F::ARMS == 0 {
+            return;
+        }
+        let at = self.offset.wrapping_add(at.wrapping_mul(self.pace) >> FRACTION);
+        let beyond = at.wrapping_add(system.stiffness.distances[0] * system.lanes);
+        for arm in 0..F::ARMS {
+            V::prefetch(system.stiffness.edges.ptr.wrapping_add(at.wrapping_mul(F::ARMS)).wrapping_add(arm * V::WIDTH));
+        }
+        V::prefetch(rhs.state.ptr.wrapping_add(at));
+        V::prefetch(x.state.ptr.wrapping_add(beyond));
+        if F::COUPLED {
+            V::prefetch(rhs.adjoint.ptr.wrapping_add(at));
+            V::prefetch(x.adjoint.ptr.wrapping_add(beyond));
+        }
+    }
+}
