@@ -76,6 +76,19 @@ fn multigrid_itself_solves_large_rough_fields() {
 }
 
 #[test]
+fn a_stalled_cycle_s_iterate_does_not_hold_back_the_next_cycle() {
+    let mut model = Model { cost: 1e-13, lengths: vec![1.0, 1.0, 0.1], ..Model::smooth(&[12, 14, 10], 2) }
+        .with_side(Side::ZMin, Condition::Neumann)
+        .with_side(Side::ZMax, Condition::Neumann);
+    for (sample, kappa) in model.kappa.iter_mut().enumerate() {
+        let noise = |cell: usize| ((cell * cell * (sample + 1)) as f64).sin();
+        kappa.iter_mut().enumerate().for_each(|(cell, kappa)| *kappa = 100f64.powf(noise(cell)));
+    }
+    let report = solve(&model).report;
+    assert!(!report.fallbacks.is_empty() && report.iterations.linear <= 200, "{report:?}");
+}
+
+#[test]
 fn stretching_at_most_doubles_the_iterations() {
     for (cells, axes) in [(&[48, 48][..], &[0][..]), (&[48, 48], &[1]), (&[16, 16, 16], &[2]), (&[16, 16, 16], &[0, 1])]
     {

@@ -122,7 +122,12 @@ impl Engine {
             let progress = Progress { steps, gain, expected: effort.reduction, residual: now.residual };
             let trouble = watch.note(progress, patience).filter(|_| steps < budget && !monitor.cancelled);
             if trouble.is_some_and(|trouble| !now.is_at_round_off() && self.climb(trouble, now.residual)) {
-                (watch, now) = (Watch::new(now.residual, target), self.measure(rhs, x, scale, monitor));
+                // What a cycle adds without lowering the residual is mostly error, and hard to take out again.
+                if task.cold && now.residual >= 0.9 * initial {
+                    self.forget(x);
+                }
+                now = self.measure(rhs, x, scale, monitor);
+                watch = Watch::new(now.residual, target);
             }
         };
         if status != Status::Solved && task.cold && (now.residual >= initial || now.residual.is_nan()) {
