@@ -190,9 +190,9 @@ fn gated<T: Real>(level: &Level<T>) -> Stencil<T> {
     let distances: Vec<_> = load.arms().iter().map(|&arm| lattice.distance(arm) as usize).collect();
     for node in (0..lattice.nodes()).filter(|&node| held(node)) {
         for (arm, &distance) in distances.iter().enumerate() {
-            for (owner, other) in [(node, node + distance), (node - distance, node - distance)] {
-                // The neighbour keeps its diagonal.
-                load.leak[other] = load.leak[other] + std::mem::take(&mut load.edges[owner * distances.len() + arm]);
+            // The neighbour keeps its row sum: its control still loads the held node.
+            for owner in [node, node - distance] {
+                load.edges[owner * distances.len() + arm] = T::ZERO;
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use collective_mg::{LineSearch, Mass, Settings};
+use collective_mg::{CoarseMass, LineSearch, Mass, Method, Settings, Smoother};
 
 use crate::model::{Data, Model, at_cells, at_nodes};
 use crate::random::{Kind, models};
@@ -155,4 +155,19 @@ fn a_tiny_cost_takes_few_steps_on_any_grid() {
         solve(&model).report.iterations.newton
     });
     assert!(steps[0] <= 25 && steps[1] <= steps[0] + 5, "{steps:?}");
+}
+
+#[test]
+fn plain_cycles_stay_quick_where_few_nodes_of_a_consistent_mass_are_free() {
+    let cells = [32, 32];
+    let target =
+        Data::shared(at_nodes(&cells, |x| (x[1] * x[1]).exp() * (2.0 * PI * x[0]).sin() * (2.0 * PI * x[1]).sin()));
+    let model = Model { cost: 1e-6, l1: 1e-2, mass: Mass::Consistent, target, ..Model::smooth(&cells, 4) };
+    let plain = settings(|settings| {
+        (settings.method, settings.coarse_mass) = (Method::Multigrid, Some(CoarseMass::Galerkin));
+        (settings.smoother, settings.damping) = (Smoother::Jacobi, Some(0.5));
+        (settings.inexact, settings.fallback) = (false, false);
+    });
+    let report = solve_with(&model.with_bounds(Some(-50.0), Some(50.0)), plain).report;
+    assert!(report.newton_history.iter().all(|step| step.linear_iterations <= 35), "{:?}", report.newton_history);
 }
