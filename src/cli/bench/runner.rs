@@ -18,7 +18,7 @@ use crate::{Error, Method, Problem, Result, Runtime, Settings, Solution, Solver,
 
 /// A timing is the best of this many solves, unless they have taken `ENOUGH_SECONDS` before that.
 const REPEATS: usize = 5;
-const ENOUGH_SECONDS: f64 = 5.0;
+const ENOUGH_SECONDS: f64 = 10.0;
 
 /// The cells of a row, from values of mixed types.
 macro_rules! cells {
