@@ -6,7 +6,7 @@ mod level;
 use std::any::type_name;
 use std::time::Duration;
 
-use collective_mg_kernels::{Isa, Layout, Order, Real, Stencil, Step, Transfer, Vector, combine, dots};
+use collective_mg_kernels::{Halving, Isa, Layout, Order, Real, Stencil, Step, Transfer, Vector, combine, dots};
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use level::Level;
 
@@ -16,9 +16,9 @@ const GRIDS: [(usize, usize); 2] = [(2, 64), (3, 16)];
 
 fn kernels_of<T: Real>(criterion: &mut Criterion, dim: usize, cells: usize, isa: Isa) {
     let mut level = Level::<T>::new(dim, cells, LANES);
-    let halved = [0, 1, 2].map(|axis| level.lattice.axes().contains(&axis));
-    let lattice = Transfer::<T>::coarse_lattice(&level.lattice, halved);
-    let mut transfer = Transfer::multilinear(&level.lattice, &lattice, halved);
+    let halving = Halving::even(&level.lattice, [true; 3]);
+    let lattice = Transfer::<T>::coarse_lattice(&level.lattice, &halving);
+    let mut transfer = Transfer::multilinear(&level.lattice, &lattice, &halving);
     let mut coarse = Vector::zeroed(Layout { nodes: lattice.nodes(), ..level.x.layout() });
     let mut product = level.x.clone();
 

@@ -73,7 +73,6 @@ fn drivers(criterion: &mut Criterion) {
         ("cvar on the threshold", cvar(), settings(|settings| settings.cvar_method = CvarMethod::Threshold)),
         ("stochastic galerkin", galerkin, default()),
         ("minres", base(), settings(|settings| settings.method = Method::Minres)),
-        #[cfg(feature = "cholesky")]
         ("cholesky", base(), settings(|settings| settings.method = Method::Cholesky)),
     ];
     let mut group = criterion.benchmark_group("drivers");

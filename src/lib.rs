@@ -3,32 +3,64 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+// The layers, lowest first. Each imports only from those before it; `tests/layers` sees to that.
+mod base;
+
+mod records;
+
+mod runtime;
+
+mod program;
+
+mod problem;
+
+mod discrete;
+
+mod krylov;
+
+mod factors;
+
+mod multigrid;
+
+mod state;
+
+mod policy;
+
+mod coupled;
+
+mod linear;
+
+mod transient;
+
+#[cfg(feature = "low-rank")]
+mod tensor;
+
+mod drivers;
+
 mod api;
-mod block;
+
+#[cfg(feature = "files")]
+pub mod io;
+
+#[cfg(feature = "cli")]
+mod plot;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-#[cfg(feature = "cholesky")]
-mod direct;
-mod discrete;
-mod drivers;
-mod error;
-#[cfg(feature = "files")]
-pub mod io;
-mod krylov;
-mod linear;
-mod memory;
-mod monitor;
-mod multigrid;
-mod peers;
-#[cfg(feature = "cli")]
-mod plot;
-mod problem;
 
 pub use api::*;
-pub use error::{Error, Result};
-pub use memory::peak_memory_bytes;
+pub use base::error::{Error, Result};
+pub use base::memory::peak_memory_bytes;
+#[cfg(feature = "cli")]
+pub use cli::presentation::Presentation;
 pub use problem::*;
+pub use records::answer::*;
+pub use records::devices::*;
+pub use records::report::*;
+pub use records::settings::*;
+pub use records::solution::*;
+pub use runtime::context::*;
 
 /// Runs the guide's code as tests.
 #[cfg(doctest)]

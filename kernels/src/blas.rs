@@ -5,15 +5,16 @@
 
 use rayon::prelude::*;
 
-use crate::simd::{Kernel, Lanes, WIDEST};
-use crate::{Isa, Real};
+use crate::real::{Real, compiled};
+use crate::simd::dispatch::Isa;
+use crate::simd::lanes::{Kernel, Lanes, WIDEST};
 
 const CHUNK: usize = 1024;
 /// Values in one parallel job.
 const JOB: usize = 32 * CHUNK;
 
 /// One job.
-pub enum Task<'a, T> {
+enum Task<'a, T> {
     /// Adds the inner products of a vector with others, from `start` on, to the sums.
     Dots { vector: &'a [T], others: &'a [&'a [T]], start: usize, sums: &'a mut [f64] },
     /// Scales a vector, adds multiples of others from `start` on, and adds its squared norm to the sum.
@@ -28,7 +29,7 @@ pub fn dots<T: Real>(isa: Isa, vector: &[T], others: &[&[T]]) -> Vec<f64> {
     let mut by_job = vec![0.0; vector.len().div_ceil(JOB) * others.len()];
     vector.par_chunks(JOB).zip(by_job.par_chunks_mut(others.len().max(1))).enumerate().for_each(
         |(job, (vector, sums))| {
-            T::run_blas(isa, Task::Dots { vector, others, start: job * JOB, sums });
+            submit(isa, Task::Dots { vector, others, start: job * JOB, sums });
         },
     );
     (0..others.len()).map(|index| by_job.iter().skip(index).step_by(others.len()).sum()).collect()
@@ -39,7 +40,7 @@ pub fn combine<T: Real>(isa: Isa, vector: &mut [T], scale: f64, terms: &[(f64, &
     assert!(terms.iter().all(|term| term.1.len() == vector.len()));
     let mut by_job = vec![0.0; vector.len().div_ceil(JOB)];
     vector.par_chunks_mut(JOB).zip(&mut by_job).enumerate().for_each(|(job, (vector, sum))| {
-        T::run_blas(isa, Task::Combine { vector, scale, terms, start: job * JOB, sum });
+        submit(isa, Task::Combine { vector, scale, terms, start: job * JOB, sum });
     });
     by_job.iter().sum()
 }
@@ -49,12 +50,16 @@ pub fn accumulate<T: Real>(isa: Isa, vector: &mut [f64], terms: &[(f64, &[T])]) 
     assert!(terms.iter().all(|term| term.1.len() == vector.len()));
     let mut by_job = vec![0.0; vector.len().div_ceil(JOB)];
     vector.par_chunks_mut(JOB).zip(&mut by_job).enumerate().for_each(|(job, (vector, sum))| {
-        T::run_blas(isa, Task::Accumulate { vector, terms, start: job * JOB, sum });
+        submit(isa, Task::Accumulate { vector, terms, start: job * JOB, sum });
     });
     by_job.iter().sum()
 }
 
-pub(crate) fn run<T: Real>(isa: Isa, task: Task<'_, T>) {
+fn submit<T: Real>(isa: Isa, task: Task<'_, T>) {
+    compiled!(run::<T> as fn(Isa, Task<'_, T>))(isa, task);
+}
+
+fn run<T: Real>(isa: Isa, task: Task<'_, T>) {
     // SAFETY: the kernel takes slices and checks its own bounds.
     unsafe { T::dispatch(isa, WIDEST, task) }
 }

@@ -32,8 +32,8 @@ impl<T: Pod> Buffer<T> {
         let mut storage: Vec<T> = bytemuck::zeroed_vec((span + align) / size);
         let aligned = storage.as_ptr().addr().wrapping_neg() % align / size;
         if align == HUGE_PAGE {
-            // A last huge page that would stay almost empty is not worth clearing.
-            let worthwhile = (stagger + len * size + HUGE_PAGE * 7 / 8) / HUGE_PAGE * HUGE_PAGE;
+            // A last huge page that would stay more than a quarter empty is not worth its memory.
+            let worthwhile = (stagger + len * size + HUGE_PAGE / 4) / HUGE_PAGE * HUGE_PAGE;
             advise_huge_pages(bytemuck::cast_slice_mut(&mut storage[aligned..][..worthwhile / size]));
         }
         Self { storage, start: aligned + stagger / size, len }

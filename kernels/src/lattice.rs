@@ -12,14 +12,14 @@ pub enum Kind {
     /// States and adjoints.
     Free,
     /// A Dirichlet control, which is added to every sample's state. The adjoints are 0.
-    Steered,
+    Controlled,
 }
 
 impl Kind {
     /// Whether the node has unknowns.
     #[inline(always)]
     pub fn is_active(self) -> bool {
-        matches!(self, Self::Free | Self::Steered)
+        matches!(self, Self::Free | Self::Controlled)
     }
 }
 
@@ -34,11 +34,13 @@ pub struct Lattice {
     origin: [usize; 3],
     shape: [usize; 3],
     kinds: Vec<Kind>,
-    steered: bool,
+    controlled: bool,
+    active_box: Option<[Range<usize>; 3]>,
 }
 
 impl Lattice {
     /// The lattice axes that the axes of a `dim`-dimensional problem map to.
+    #[inline]
     pub fn axes_of(dim: usize) -> &'static [usize] {
         [&[0][..], &[0, 2], &[0, 1, 2]][dim - 1]
     }
@@ -48,67 +50,92 @@ impl Lattice {
         assert_eq!(kinds.len(), extent.iter().product::<usize>());
         let axes = Self::axes_of(dim);
         assert!((0..3).all(|axis| extent[axis] == 1 || axes.contains(&axis)));
-        let (mut origin, mut beyond) = ([0; 3], [0; 3]);
-        for (at, _) in Self::positions(extent).zip(kinds).filter(|(_, kind)| kind.is_active()) {
-            for &axis in axes {
-                origin[axis] |= usize::from(at[axis] == 0);
-                beyond[axis] |= usize::from(at[axis] + 1 == extent[axis]);
+        let (mut low, mut high, mut active) = ([usize::MAX; 3], [0; 3], 0);
+        for ([slab, row, _], line) in Self::positions([extent[0], extent[1], 1]).zip(kinds.chunks(extent[2].max(1))) {
+            let is_active = |kind: &Kind| kind.is_active();
+            if let Some((first, last)) = line.iter().position(is_active).zip(line.iter().rposition(is_active)) {
+                low = [low[0].min(slab), low[1].min(row), low[2].min(first)];
+                high = [slab + 1, high[1].max(row + 1), high[2].max(last + 1)];
+                active += line.iter().filter(|kind| kind.is_active()).count();
             }
         }
+        let origin = [0, 1, 2].map(|axis| usize::from(axes.contains(&axis) && low[axis] == 0));
+        let beyond = [0, 1, 2].map(|axis| usize::from(axes.contains(&axis) && high[axis] == extent[axis]));
+        let bounds = [0, 1, 2].map(|axis| low[axis]..high[axis]);
+        let fills = bounds.iter().map(|along| along.len()).product::<usize>() == active && !kinds.contains(&Kind::Void);
+        let active_box = fills.then_some(bounds);
         let shape = [0, 1, 2].map(|axis| origin[axis] + extent[axis] + beyond[axis]);
-        let (stored, steered) = (vec![Kind::Void; shape.iter().product()], kinds.contains(&Kind::Steered));
-        let mut lattice = Self { dim, extent, origin, shape, kinds: stored, steered };
-        for (at, &kind) in Self::positions(extent).zip(kinds) {
-            let node = lattice.node(at);
-            lattice.kinds[node] = kind;
+        let (stored, controlled) = (vec![Kind::Void; shape.iter().product()], kinds.contains(&Kind::Controlled));
+        let mut lattice = Self { dim, extent, origin, shape, kinds: stored, controlled, active_box };
+        for (at, line) in Self::positions([extent[0], extent[1], 1]).zip(kinds.chunks(extent[2].max(1))) {
+            let first = lattice.node(at);
+            lattice.kinds[first..][..line.len()].copy_from_slice(line);
         }
         lattice
     }
 
     /// Every position in a box, in C order.
+    #[inline]
     pub fn positions(extent: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
-        let mut next = [0; 3];
+        // Three scalars stay in registers, which an array that is indexed by axis does not.
+        let (mut slab, mut row, mut column) = (0, 0, 0);
         (0..extent.iter().product()).map(move |_: usize| {
-            let at = next;
-            for axis in [2, 1, 0] {
-                next[axis] += 1;
-                if next[axis] < extent[axis] {
-                    break;
-                }
-                next[axis] = 0;
-            }
+            let at = [slab, row, column];
+            (slab, row, column) = match (row + 1 < extent[1], column + 1 < extent[2]) {
+                (_, true) => (slab, row, column + 1),
+                (true, false) => (slab, row + 1, 0),
+                (false, false) => (slab + 1, 0, 0),
+            };
             at
         })
     }
 
     /// The problem's dimension.
+    #[inline]
     pub fn dim(&self) -> usize {
         self.dim
     }
 
     /// The lattice axes in use.
+    #[inline]
     pub fn axes(&self) -> &'static [usize] {
         Self::axes_of(self.dim)
     }
 
     /// Nodes of the box along each lattice axis.
+    #[inline]
     pub fn extent(&self) -> [usize; 3] {
         self.extent
     }
 
     /// The number of stored nodes.
+    #[inline]
     pub fn nodes(&self) -> usize {
         self.kinds.len()
     }
 
     /// The kind of each stored node.
+    #[inline]
     pub fn kinds(&self) -> &[Kind] {
         &self.kinds
     }
 
     /// Whether any node has a Dirichlet control.
-    pub fn is_steered(&self) -> bool {
-        self.steered
+    #[inline]
+    pub fn has_dirichlet_control(&self) -> bool {
+        self.controlled
+    }
+
+    /// The positions of the active nodes along each axis, if they fill a box and all others are fixed.
+    pub fn active_box(&self) -> Option<&[Range<usize>; 3]> {
+        self.active_box.as_ref()
+    }
+
+    /// The position in the box of a stored node that lies in it.
+    #[inline]
+    pub fn position(&self, node: usize) -> [usize; 3] {
+        let (line, column) = (node / self.shape[2], node % self.shape[2]);
+        [line / self.shape[1] - self.origin[0], line % self.shape[1] - self.origin[1], column - self.origin[2]]
     }
 
     /// The number of nodes of one kind.
@@ -141,15 +168,18 @@ impl Lattice {
     }
 
     /// Stored nodes per index of axis 0. Such a *slab* is the unit of parallel work.
+    #[inline]
     pub fn slab_nodes(&self) -> usize {
         self.shape[1] * self.shape[2]
     }
 
     /// The stored position of the box's first node.
+    #[inline]
     pub fn origin(&self) -> [usize; 3] {
         self.origin
     }
 
+    #[inline]
     pub(crate) fn shape(&self) -> [usize; 3] {
         self.shape
     }

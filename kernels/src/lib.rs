@@ -8,13 +8,16 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
-mod band;
+mod allocator;
 mod blas;
 mod buffer;
 mod coarsen;
+mod factor;
+mod halving;
 mod lattice;
 mod operator;
 mod pass;
+mod pipeline;
 mod raw;
 mod real;
 mod simd;
@@ -22,14 +25,22 @@ mod stencil;
 mod transfer;
 mod vector;
 
-pub use band::Band;
+pub use allocator::ExitWhenFull;
 pub use blas::{accumulate, combine, dots};
 pub use buffer::Buffer;
+pub use factor::blocks::{BlockFactors, BlockMatrix};
+pub use factor::factors::{Factors, Matrices};
+pub use factor::pattern::Pattern;
+pub use factor::response::Response;
+pub use halving::{Halving, Thinning};
 pub use lattice::{Kind, Lattice};
 pub use operator::{Coupling, Fluctuation, Kronecker, LaneWeights, Operator};
-pub use pass::{Measure, Norms, Order, Pass, SampleSum, Step};
+pub use pass::measure::{Measure, Norms};
+pub use pass::split::SampleSum;
+pub use pass::steps::{Order, Pass, Step};
 pub use real::Real;
-pub use simd::{Isa, padded_lanes};
+pub use simd::dispatch::Isa;
+pub use simd::lanes::padded_lanes;
 pub use stencil::Stencil;
 pub use transfer::Transfer;
 pub use vector::{Fields, Layout, Vector};

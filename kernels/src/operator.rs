@@ -1,19 +1,23 @@
 //! The optimality system of one level.
 
-use crate::simd::WIDEST;
-use crate::{Isa, Lattice, Layout, Real, Stencil};
+use crate::lattice::Lattice;
+use crate::real::Real;
+use crate::simd::dispatch::Isa;
+use crate::simd::lanes::WIDEST;
+use crate::stencil::Stencil;
+use crate::vector::Layout;
 
 /// The system, for each lane j and with `u` the control and `m` the state's mean:
 ///
 /// ```text
 /// state:    A_j y_j - e_j B u
 /// adjoint:  A_j p_j + c_j M y_j - v_j M m
-/// control:  u - gate * sum_j d_j p_j
+/// control:  u - mask * sum_j d_j p_j
 /// mean:     m - sum_j w_j y_j
 /// ```
 ///
-/// At a [`Steered`](crate::Kind::Steered) node the control's row is `B u + sum_j d_j (adjoint row j)`, or `u` if
-/// its gate is 0.
+/// At a [`Controlled`](crate::Kind::Controlled) node the control's row is `B u + sum_j d_j (adjoint row j)`, or `u` if
+/// its mask is 0.
 #[derive(Clone, Copy, Debug)]
 pub struct Operator<'a, T: Real> {
     /// The instruction set to run on.
@@ -35,11 +39,11 @@ pub struct Coupling<'a, T: Real> {
     pub mass: &'a Stencil<T>,
     /// B.
     pub load: &'a Stencil<T>,
-    /// The gate of each node: 0 where the control is absent or may not move.
-    pub gate: &'a [T],
+    /// The mask of each node: 0 where the control is absent or may not move.
+    pub mask: &'a [T],
     /// Present if `mass` and `load` are diagonals that differ by lane. They then weigh the terms of the mean's
-    /// and the control's sums, and this array and `gate` hold the reciprocals of their averages.
-    pub mean_gate: Option<&'a [T]>,
+    /// and the control's sums, and this array and `mask` hold the reciprocals of their averages.
+    pub mean_scale: Option<&'a [T]>,
     /// The factors of each lane.
     pub weights: &'a LaneWeights<T>,
 }
@@ -145,19 +149,19 @@ impl<T: Real> Operator<'_, T> {
             stencil.check(self.lattice);
             assert!(couplings.slots.len() == lanes && couplings.variables <= stencil.width());
         }
-        let Some(Coupling { mass, load, gate, mean_gate, weights }) = self.coupling else { return };
+        let Some(Coupling { mass, load, mask, mean_scale, weights }) = self.coupling else { return };
         for block in [mass, load] {
             block.check(self.lattice);
-            assert!(!block.leak.is_empty());
-            assert!(if mean_gate.is_some() {
+            assert!(!block.row_sums.is_empty());
+            assert!(if mean_scale.is_some() {
                 block.width() == lanes && block.arms().is_empty()
             } else {
                 block.width() == 1
             });
         }
-        assert!(gate.len() == nodes && mean_gate.is_none_or(|gate| gate.len() == nodes));
+        assert!(mask.len() == nodes && mean_scale.is_none_or(|mask| mask.len() == nodes));
         assert!([&weights.mass, &weights.adjoint, &weights.control].iter().all(|values| values.len() == lanes));
         assert!(weights.variance.len() == weights.mean.len() && [0, lanes].contains(&weights.mean.len()));
-        assert!(!weights.lanewise || weights.mean.is_empty() && mean_gate.is_none());
+        assert!(!weights.lanewise || weights.mean.is_empty() && mean_scale.is_none());
     }
 }

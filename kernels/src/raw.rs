@@ -3,9 +3,11 @@
 //! Every `unsafe fn` here needs its node, and that node's neighbours where it reads them, to be stored, its
 //! lanes to be below the lane count, and the viewed arrays to be alive and not written elsewhere.
 
-use crate::simd::Lanes;
-use crate::stencil::MOST_ARMS;
-use crate::{Fields, Lattice, Layout, Real, Stencil};
+use crate::lattice::Lattice;
+use crate::real::Real;
+use crate::simd::lanes::{Lanes, WIDEST};
+use crate::stencil::{MOST_ARMS, Stencil};
+use crate::vector::{Fields, Layout};
 
 /// An array with `width` values per node.
 #[derive(Clone, Copy)]
@@ -92,8 +94,8 @@ pub(crate) fn opaque(#[allow(unused_mut)] mut index: usize) -> usize {
 
 /// The lanes of a vector, followed by zeros.
 #[inline(always)]
-pub(crate) fn spill<T: Real, V: Lanes<Real = T>>(vector: V) -> [T; crate::simd::WIDEST] {
-    let mut values = [T::ZERO; crate::simd::WIDEST];
+pub(crate) fn spill<T: Real, V: Lanes<Real = T>>(vector: V) -> [T; WIDEST] {
+    let mut values = [T::ZERO; WIDEST];
     // SAFETY: no vector is wider than the array.
     unsafe { vector.store(values.as_mut_ptr()) };
     values
@@ -118,14 +120,14 @@ pub(crate) fn reading<T: Real>(fields: Fields<&[T]>, layout: Layout) -> Fields<R
 #[derive(Clone, Copy)]
 pub(crate) struct RawStencil<T> {
     pub edges: Raw<T>,
-    pub leak: Raw<T>,
+    pub row_sums: Raw<T>,
     pub arms: usize,
     /// Nodes between the ends of each arm.
     pub distances: [usize; MOST_ARMS],
 }
 
 impl<T: Real> RawStencil<T> {
-    pub const NONE: Self = Self { edges: Raw::NONE, leak: Raw::NONE, arms: 0, distances: [0; MOST_ARMS] };
+    pub const NONE: Self = Self { edges: Raw::NONE, row_sums: Raw::NONE, arms: 0, distances: [0; MOST_ARMS] };
 
     pub fn new(stencil: &Stencil<T>, lattice: &Lattice) -> Self {
         let mut distances = [0; MOST_ARMS];
@@ -133,7 +135,12 @@ impl<T: Real> RawStencil<T> {
             *distance = lattice.distance(arm) as usize;
         }
         let edges = Raw { width: stencil.width(), ..Raw::reading(&stencil.edges, 1) };
-        Self { edges, leak: Raw::reading(&stencil.leak, lattice.nodes()), arms: stencil.arms().len(), distances }
+        Self {
+            edges,
+            row_sums: Raw::reading(&stencil.row_sums, lattice.nodes()),
+            arms: stencil.arms().len(),
+            distances,
+        }
     }
 
     /// The later and the earlier neighbour along an arm, each with the edge to it.
@@ -152,7 +159,7 @@ impl<T: Real> RawStencil<T> {
     #[inline(always)]
     pub unsafe fn row_sum<V: Lanes<Real = T>>(&self, node: usize, lane: usize) -> V {
         // SAFETY: see the module's comment.
-        if self.leak.width == 0 { V::zero() } else { unsafe { self.leak.get(node, lane) } }
+        if self.row_sums.width == 0 { V::zero() } else { unsafe { self.row_sums.get(node, lane) } }
     }
 
     #[inline(always)]

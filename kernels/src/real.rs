@@ -4,8 +4,8 @@ use std::fmt::Debug;
 
 use bytemuck::Pod;
 
-use crate::simd::{self, Isa, Kernel, Lanes};
-use crate::{blas, coarsen, pass};
+use crate::simd::dispatch::{self, Isa};
+use crate::simd::lanes::{Kernel, Lanes};
 
 /// `f32` or `f64`.
 pub trait Real: Lanes<Real = Self> + Pod + Default + Debug + PartialOrd + Send + Sync {
@@ -15,6 +15,8 @@ pub trait Real: Lanes<Real = Self> + Pod + Default + Debug + PartialOrd + Send +
     const ONE: Self;
     /// The distance from 1 to the next value.
     const EPSILON: f64;
+    /// The smallest value that has all its digits.
+    const LEAST: f64;
 
     /// The nearest value to `value`.
     fn of(value: f64) -> Self;
@@ -28,24 +30,44 @@ pub trait Real: Lanes<Real = Self> + Pod + Default + Debug + PartialOrd + Send +
     #[doc(hidden)]
     unsafe fn dispatch<K: Kernel<Self>>(isa: Isa, lanes: usize, kernel: K);
 
-    // Entry points that are not generic, so that the kernels are compiled once, in this crate and with its
-    // optimisation level, and not again in every user.
+    /// The instance for this precision.
     #[doc(hidden)]
-    fn run_pass(pass: pass::Pass<'_, Self>, steps: &[pass::Step]);
-    #[doc(hidden)]
-    fn run_measure(measure: pass::Measure<'_>, residual: crate::Fields<&mut [Self]>) -> [pass::Norms; 2];
-    #[doc(hidden)]
-    fn run_coarsen(task: coarsen::Task<'_, Self>);
-    #[doc(hidden)]
-    fn run_blas(isa: Isa, task: blas::Task<'_, Self>);
+    fn pick<S: Signature>(instances: &Instances<S>) -> &S::Of<Self>;
 }
 
+/// A function type for each precision.
+pub trait Signature {
+    type Of<T: Real>;
+}
+
+/// Both instances of a generic function.
+pub struct Instances<S: Signature> {
+    pub single: S::Of<f32>,
+    pub double: S::Of<f64>,
+}
+
+/// The instance of a generic function for the precision `T`, compiled once, in this crate and with its optimisation
+/// level. Called directly, it would be compiled again in every user, which for a kernel takes minutes.
+macro_rules! compiled {
+    ($function:ident::<$real:ident> as $signature:ty) => {{
+        struct Entry;
+        impl $crate::real::Signature for Entry {
+            type Of<$real: $crate::real::Real> = $signature;
+        }
+        static INSTANCES: $crate::real::Instances<Entry> =
+            $crate::real::Instances { single: $function::<f32>, double: $function::<f64> };
+        *$real::pick(&INSTANCES)
+    }};
+}
+pub(crate) use compiled;
+
 macro_rules! real {
-    ($real:ident, $dispatch:path) => {
+    ($real:ident, $instance:ident, $dispatch:path) => {
         impl Real for $real {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
             const EPSILON: f64 = $real::EPSILON as f64;
+            const LEAST: f64 = $real::MIN_POSITIVE as f64;
 
             #[inline(always)]
             fn of(value: f64) -> Self {
@@ -62,28 +84,12 @@ macro_rules! real {
                 unsafe { $dispatch(isa, lanes, kernel) }
             }
 
-            #[inline(never)]
-            fn run_pass(pass: pass::Pass<'_, Self>, steps: &[pass::Step]) {
-                pass::run(pass, steps);
-            }
-
-            #[inline(never)]
-            fn run_measure(measure: pass::Measure<'_>, residual: crate::Fields<&mut [Self]>) -> [pass::Norms; 2] {
-                pass::measure(measure, residual)
-            }
-
-            #[inline(never)]
-            fn run_coarsen(task: coarsen::Task<'_, Self>) {
-                coarsen::run(task);
-            }
-
-            #[inline(never)]
-            fn run_blas(isa: Isa, task: blas::Task<'_, Self>) {
-                blas::run(isa, task);
+            fn pick<S: Signature>(instances: &Instances<S>) -> &S::Of<Self> {
+                &instances.$instance
             }
         }
     };
 }
 
-real!(f32, simd::dispatch_f32);
-real!(f64, simd::dispatch_f64);
+real!(f32, single, dispatch::dispatch_f32);
+real!(f64, double, dispatch::dispatch_f64);

@@ -2,12 +2,14 @@
 
 use rayon::prelude::*;
 
-use crate::{Buffer, Lattice, Real};
+use crate::buffer::Buffer;
+use crate::lattice::Lattice;
+use crate::real::Real;
 
 /// The most arms of any stencil: half the neighbours of a node in 3D.
 pub(crate) const MOST_ARMS: usize = 13;
 
-/// The symmetric operator `(S x)_i = leak_i x_i + sum over neighbours k of edge_ik (x_i - x_k)`.
+/// The symmetric operator `(S x)_i = row_sum_i x_i + sum over neighbours k of edge_ik (x_i - x_k)`.
 ///
 /// Keeping row sums apart from edges is what lets f32 survive fine grids and high contrast: rounding an
 /// edge never makes a constant cost energy. Each edge is stored once, at the end that comes first.
@@ -18,25 +20,25 @@ pub struct Stencil<T: Real> {
     /// Edge weights by node, then arm, then lane.
     pub edges: Buffer<T>,
     /// Row sums by node, then lane; empty if all are 0.
-    pub leak: Buffer<T>,
+    pub row_sums: Buffer<T>,
 }
 
 impl<T: Real> Stencil<T> {
     /// A zero stencil with `width` values per entry: 1 if samples share it, else the lane count. `arms` are the
     /// offsets to later neighbours.
-    pub fn zeroed(lattice: &Lattice, arms: &[[isize; 3]], width: usize, leaks: bool) -> Self {
+    pub fn zeroed(lattice: &Lattice, arms: &[[isize; 3]], width: usize, has_row_sums: bool) -> Self {
         let mut stencil = Self::default();
-        stencil.reset(lattice, arms, width, leaks);
+        stencil.reset(lattice, arms, width, has_row_sums);
         stencil
     }
 
     /// Makes this a zero stencil of another shape, keeping its storage if that is large enough.
-    pub fn reset(&mut self, lattice: &Lattice, arms: &[[isize; 3]], width: usize, leaks: bool) {
+    pub fn reset(&mut self, lattice: &Lattice, arms: &[[isize; 3]], width: usize, has_row_sums: bool) {
         let all = Self::box_arms(lattice);
         assert!(arms.len() <= all.len() && arms.iter().all(|arm| all.contains(arm)));
         (self.arms, self.width) = (arms.to_vec(), width);
         self.edges.reset(lattice.nodes() * arms.len() * width);
-        self.leak.reset(lattice.nodes() * width * usize::from(leaks));
+        self.row_sums.reset(lattice.nodes() * width * usize::from(has_row_sums));
     }
 
     /// The arms along the axes: 3, 5 or 7 points.
@@ -69,8 +71,8 @@ impl<T: Real> Stencil<T> {
 
     /// The lanes of a node's row sum, unless all row sums are 0.
     #[inline]
-    pub fn leak_at(&self, node: usize) -> Option<&[T]> {
-        self.leak.get(node * self.width..(node + 1) * self.width)
+    pub fn row_sum_at(&self, node: usize) -> Option<&[T]> {
+        self.row_sums.get(node * self.width..(node + 1) * self.width)
     }
 
     /// Each neighbour of `node` in storage, with the lanes of the edge to it.
@@ -86,7 +88,7 @@ impl<T: Real> Stencil<T> {
     /// Becomes a copy of a stencil of any precision, keeping its storage if that is large enough.
     pub fn assign<U: Real>(&mut self, other: &Stencil<U>) {
         (self.arms, self.width) = (other.arms.clone(), other.width);
-        for (to, from) in [(&mut self.edges, &other.edges), (&mut self.leak, &other.leak)] {
+        for (to, from) in [(&mut self.edges, &other.edges), (&mut self.row_sums, &other.row_sums)] {
             if to.len() != from.len() {
                 to.reset(from.len());
             }
@@ -107,7 +109,7 @@ impl<T: Real> Stencil<T> {
     pub fn diagonal(&self, lattice: &Lattice) -> Vec<T> {
         let row = |node| {
             self.neighbours(lattice, node)
-                .fold(self.leak_at(node).map_or(T::ZERO, |leak| leak[0]), |sum, (_, edge)| sum + edge[0])
+                .fold(self.row_sum_at(node).map_or(T::ZERO, |row_sums| row_sums[0]), |sum, (_, edge)| sum + edge[0])
         };
         (0..lattice.nodes()).map(row).collect()
     }
@@ -117,8 +119,9 @@ impl<T: Real> Stencil<T> {
         assert!(self.width == 1 && field.len() == product.len());
         let width = field.len() / lattice.nodes();
         product.par_chunks_mut(width).with_min_len((1 << 15) / width + 1).enumerate().for_each(|(node, row)| {
-            let (centre, leak) = (&field[node * width..][..width], self.leak_at(node).map_or(T::ZERO, |leak| leak[0]));
-            row.iter_mut().zip(centre).for_each(|(sum, &value)| *sum = leak * value);
+            let (centre, row_sums) =
+                (&field[node * width..][..width], self.row_sum_at(node).map_or(T::ZERO, |row_sums| row_sums[0]));
+            row.iter_mut().zip(centre).for_each(|(sum, &value)| *sum = row_sums * value);
             for (other, edge) in self.neighbours(lattice, node).filter(|(_, edge)| edge[0] != T::ZERO) {
                 for ((sum, &here), &there) in row.iter_mut().zip(centre).zip(&field[other * width..]) {
                     *sum = *sum + edge[0] * (here - there);
@@ -131,7 +134,7 @@ impl<T: Real> Stencil<T> {
     pub(crate) fn check(&self, lattice: &Lattice) {
         let values = lattice.nodes() * self.width;
         assert!(self.width > 0 && self.edges.len() == values * self.arms.len());
-        assert!(self.leak.is_empty() || self.leak.len() == values);
+        assert!(self.row_sums.is_empty() || self.row_sums.len() == values);
         assert!(self.arms.iter().all(|arm| (0..3).all(|axis| arm[axis] == 0 || lattice.axes().contains(&axis))));
     }
 }

@@ -1,16 +1,24 @@
 //! Interpolation between two levels. Restriction is its transpose.
 
-use crate::coarsen::Task;
+use rayon::prelude::*;
+
+use crate::buffer::Buffer;
+use crate::halving::{Halving, Link, links};
+use crate::lattice::{Kind, Lattice};
 use crate::raw::Raw;
-use crate::{Buffer, Isa, Kind, Lattice, Real, Stencil};
+use crate::real::Real;
+use crate::stencil::Stencil;
+
+/// Fewer coarse nodes are not worth a thread.
+const NODES_PER_JOB: usize = 512;
 
 /// The interpolation P from a coarse lattice to a fine one.
 ///
-/// Coarse node I sits on fine node 2I along each halved axis, and has the fine nodes around that one as its
-/// *children*. An odd cell count leaves a last coarse node beyond the box.
+/// A coarse node sits on a fine node that is kept. Its *children* are that node and, along each halved axis, the two
+/// beside it; one that is kept too has the weight 0.
 #[derive(Clone, Debug)]
 pub struct Transfer<T: Real> {
-    pub(crate) halved: [bool; 3],
+    pub(crate) halving: Halving,
     /// Stored nodes of the fine and the coarse lattice.
     nodes: [usize; 2],
     /// Multilinear weights by coarse node, then child; 0 wherever either is not active.
@@ -19,26 +27,22 @@ pub struct Transfer<T: Real> {
     pub(crate) own: Buffer<T>,
 }
 
-/// One parent of a fine node along one axis: its position, and the child's place among its three.
-pub(crate) type Link = (usize, usize);
-
 impl<T: Real> Transfer<T> {
-    /// The coarse lattice that results from halving some axes of `fine`.
-    pub fn coarse_lattice(fine: &Lattice, halved: [bool; 3]) -> Lattice {
-        let extent = [0, 1, 2].map(|axis| match fine.extent()[axis] {
-            nodes if !halved[axis] => nodes,
-            // Two nodes become one, so that a thin axis never holds the others back.
-            2 => 1,
-            nodes => nodes / 2 + 1,
-        });
-        let children = children(halved);
+    /// The coarse lattice that results from a halving of `fine`.
+    pub fn coarse_lattice(fine: &Lattice, halving: &Halving) -> Lattice {
+        let (extent, children) = (halving.0.each_ref().map(|axis| axis.kept().len()), children(halving.halved()));
         let kind_at = |at: [usize; 3]| {
-            let centre = centre(at, halved);
+            let centre = halving.centre(at);
+            let is_child = |offset: [isize; 3]| {
+                (0..3).all(|axis| {
+                    offset[axis] == 0 || halving.0[axis].drops(centre[axis].wrapping_add_signed(offset[axis]))
+                })
+            };
             let kind = |offset| fine.shifted(centre, offset).map_or(Kind::Void, |node| fine.kinds()[node]);
             // A node outside the region stays if it has children inside: without it, constants are lost there.
             let inherited = || {
-                let has = |wanted: &Kind| children.iter().any(|&child| kind(child) == *wanted);
-                [Kind::Steered, Kind::Free, Kind::Fixed].into_iter().find(has).unwrap_or(Kind::Void)
+                let has = |wanted: &Kind| children.iter().any(|&child| is_child(child) && kind(child) == *wanted);
+                [Kind::Controlled, Kind::Free, Kind::Fixed].into_iter().find(has).unwrap_or(Kind::Void)
             };
             Some(kind([0; 3])).filter(|&own| own != Kind::Void).unwrap_or_else(inherited)
         };
@@ -47,47 +51,52 @@ impl<T: Real> Transfer<T> {
 
     /// Multilinear interpolation, cut off at Dirichlet nodes. `coarse` must come from [`Self::coarse_lattice`]
     /// and have an active node.
-    pub fn multilinear(fine: &Lattice, coarse: &Lattice, halved: [bool; 3]) -> Self {
-        let count = children(halved).len();
+    pub fn multilinear(fine: &Lattice, coarse: &Lattice, halving: &Halving) -> Self {
+        let count = children(halving.halved()).len();
         let mut transfer = Self {
-            halved,
+            halving: halving.clone(),
             nodes: [fine.nodes(), coarse.nodes()],
             shared: Buffer::zeroed(coarse.nodes() * count),
             own: Buffer::default(),
         };
         transfer.check(fine, coarse);
-        let strides = child_strides(halved);
-        let mut parents = Vec::with_capacity(8);
-        for at in Lattice::positions(fine.extent()) {
-            let kind = fine.kinds()[fine.node(at)];
-            if !kind.is_active() {
-                continue;
+        let (offsets, halved) = (children(halving.halved()), halving.halved());
+        let links =
+            halving.0.each_ref().map(|axis| (0..axis.nodes()).map(|at| axis.weighted_links(at)).collect::<Vec<_>>());
+        // A controlled node holds the same correction in every sample, so only controlled parents may feed it.
+        let controlled_factor = |child: [usize; 3]| {
+            let (mut active, mut feeding, along) = (0.0, 0.0, [0, 1, 2].map(|axis| &links[axis][child[axis]]));
+            for choice in Lattice::positions(along.map(Vec::len)) {
+                let [a, b, c] = [0, 1, 2].map(|axis| along[axis][choice[axis]]);
+                let (kind, weight) = (coarse.kinds()[coarse.node([a.0.0, b.0.0, c.0.0])], a.1 * b.1 * c.1);
+                active += if kind.is_active() { weight } else { 0.0 };
+                feeding += if kind == Kind::Controlled { weight } else { 0.0 };
             }
-            let along = |axis: usize| {
-                let (links, count) = links(halved[axis], at[axis]);
-                links.into_iter().take(count).filter(move |link| link.0 < coarse.extent()[axis])
-            };
-            parents.clear();
-            for a in along(0) {
-                for b in along(1) {
-                    for c in along(2) {
-                        let parent = coarse.node([a.0, b.0, c.0]);
-                        parents.push((
-                            coarse.kinds()[parent],
-                            parent * count + a.1 * strides[0] + b.1 * strides[1] + c.1 * strides[2],
-                        ));
+            active / feeding
+        };
+        let parents = transfer.shared.par_chunks_mut(count).with_min_len(NODES_PER_JOB).enumerate();
+        parents.filter(|(parent, _)| coarse.kinds()[*parent].is_active()).for_each(|(parent, weights)| {
+            let at = coarse.position(parent);
+            let centre = halving.centre(at);
+            let along = [0, 1, 2].map(|axis| {
+                [-1, 0, 1].map(|step| {
+                    let own = |(link, _): &&(Link, f64)| link.0 == at[axis] && (halved[axis] || step == 0);
+                    let child = links[axis].get(centre[axis].wrapping_add_signed(step));
+                    child.and_then(|links| links.iter().find(own)).map_or(0.0, |link| link.1)
+                })
+            });
+            for (stored, &[a, b, c]) in weights.iter_mut().zip(&offsets) {
+                let weight = along[0][(a + 1) as usize] * along[1][(b + 1) as usize] * along[2][(c + 1) as usize];
+                let child = || [(0, a), (1, b), (2, c)].map(|(axis, step)| centre[axis].wrapping_add_signed(step));
+                *stored = T::of(match (weight > 0.0).then(|| fine.kinds()[fine.node(child())]) {
+                    Some(Kind::Free) => weight,
+                    Some(Kind::Controlled) if coarse.kinds()[parent] == Kind::Controlled => {
+                        weight * controlled_factor(child())
                     }
-                }
+                    _ => 0.0,
+                });
             }
-            // A steered node holds the same correction in every sample, so only steered parents may feed it.
-            let feeds = |parent: Kind| parent == Kind::Steered || parent == Kind::Free && kind == Kind::Free;
-            let active = parents.iter().filter(|parent| parent.0.is_active()).count();
-            let feeding = parents.iter().filter(|parent| feeds(parent.0)).count();
-            let weight = T::of(active as f64 / (parents.len() * feeding.max(1)) as f64);
-            for &(_, index) in parents.iter().filter(|parent| feeds(parent.0)) {
-                transfer.shared[index] = weight;
-            }
-        }
+        });
         transfer
     }
 
@@ -96,26 +105,12 @@ impl<T: Real> Transfer<T> {
         !self.own.is_empty()
     }
 
-    /// Makes `product` the Galerkin product `P' S P`. With `adapt`, each lane first gets weights from its own stencil, which
-    /// carry fluxes and not values across jumps (Dendy, "Black box multigrid"); without, the shared weights serve.
-    pub fn galerkin(
-        &mut self,
-        isa: Isa,
-        [fine, coarse]: [&Lattice; 2],
-        stencil: &Stencil<T>,
-        adapt: bool,
-        product: &mut Stencil<T>,
-    ) {
-        product.reset(coarse, &Stencil::<T>::box_arms(coarse), stencil.width(), true);
-        T::run_coarsen(Task { isa, fine, coarse, transfer: self, stencil, adapt, product });
-    }
-
     /// Calls `visit(coarse node, fine node, weight index)` for each non-zero weight.
     pub(crate) fn for_each_weight(&self, [fine, coarse]: [&Lattice; 2], mut visit: impl FnMut(usize, usize, usize)) {
         self.check(fine, coarse);
-        let distances: Vec<_> = children(self.halved).into_iter().map(|child| fine.distance(child)).collect();
+        let distances: Vec<_> = children(self.halving.halved()).into_iter().map(|child| fine.distance(child)).collect();
         for at in Lattice::positions(coarse.extent()) {
-            let (parent, centre) = (coarse.node(at), fine.node(centre(at, self.halved)));
+            let (parent, centre) = (coarse.node(at), fine.node(self.halving.centre(at)));
             for (index, &distance) in (parent * distances.len()..).zip(&distances) {
                 if self.shared[index] != T::ZERO {
                     visit(parent, centre.wrapping_add_signed(distance), index);
@@ -130,12 +125,23 @@ impl<T: Real> Transfer<T> {
         let (width, given) = (weights.len() / self.shared.len(), values.len() / self.nodes[0]);
         assert!(given == 1 || given == width);
         sums.reset(lattices[1], &[], width, true);
-        self.for_each_weight(lattices, |parent, child, index| {
-            let terms = sums.leak[parent * width..][..width].iter_mut().zip(&weights[index * width..]);
-            if given == 1 {
-                terms.for_each(|(sum, &weight)| *sum = *sum + weight * values[child]);
-            } else {
-                terms.zip(&values[child * width..]).for_each(|((sum, &weight), &value)| *sum = *sum + weight * value);
+        let [fine, coarse] = lattices;
+        self.check(fine, coarse);
+        let distances: Vec<_> = children(self.halving.halved()).into_iter().map(|child| fine.distance(child)).collect();
+        let parents = sums.row_sums.par_chunks_mut(width).with_min_len(NODES_PER_JOB).enumerate();
+        parents.filter(|(parent, _)| coarse.kinds()[*parent].is_active()).for_each(|(parent, sums)| {
+            let centre = fine.node(self.halving.centre(coarse.position(parent)));
+            let indices = (parent * distances.len()..).zip(&distances);
+            for (index, &distance) in indices.filter(|(index, _)| self.shared[*index] != T::ZERO) {
+                let (terms, child) =
+                    (sums.iter_mut().zip(&weights[index * width..]), centre.wrapping_add_signed(distance));
+                if given == 1 {
+                    terms.for_each(|(sum, &weight)| *sum = *sum + weight * values[child]);
+                } else {
+                    terms
+                        .zip(&values[child * width..])
+                        .for_each(|((sum, &weight), &value)| *sum = *sum + weight * value);
+                }
             }
         });
     }
@@ -151,24 +157,33 @@ impl<T: Real> Transfer<T> {
     pub(crate) fn check(&self, fine: &Lattice, coarse: &Lattice) {
         assert!(self.nodes == [fine.nodes(), coarse.nodes()] && fine.dim() == coarse.dim());
         for axis in 0..3 {
-            let last = fine.extent()[axis] - 1;
-            let last_parent = if self.halved[axis] { last.div_ceil(2) } else { last };
+            let last_parent = self.halving.0[axis].last_parent();
+            assert_eq!(self.halving.0[axis].nodes(), fine.extent()[axis]);
             assert!(coarse.extent()[axis] <= last_parent + 1);
             assert!(last_parent + coarse.origin()[axis] < coarse.shape()[axis]);
         }
     }
 
-    pub(crate) fn view<'a>(&self, fine: &'a Lattice, coarse: &'a Lattice, lanes: usize) -> RawTransfer<'a, T> {
-        self.check(fine, coarse);
+    pub(crate) fn view<'a>(&'a self, fine: &'a Lattice, coarse: &'a Lattice, lanes: usize) -> RawTransfer<'a, T> {
         assert!(self.own.is_empty() || self.own.len() == self.shared.len() * lanes);
-        let shared = Raw::reading(&self.shared, self.shared.len());
+        let weights = if self.own.is_empty() { &self.shared } else { &self.own };
+        self.view_with(fine, coarse, Raw::reading(weights, self.shared.len()))
+    }
+
+    pub(crate) fn view_with<'a>(
+        &'a self,
+        fine: &'a Lattice,
+        coarse: &'a Lattice,
+        weights: Raw<T>,
+    ) -> RawTransfer<'a, T> {
+        self.check(fine, coarse);
         RawTransfer {
             fine,
             coarse,
-            halved: self.halved,
+            halving: &self.halving,
             children: self.shared.len() / coarse.nodes(),
-            shared,
-            weights: if self.own.is_empty() { shared } else { Raw::reading(&self.own, self.shared.len()) },
+            shared: Raw::reading(&self.shared, self.shared.len()),
+            weights,
         }
     }
 }
@@ -186,62 +201,47 @@ pub(crate) fn child_strides(halved: [bool; 3]) -> [usize; 3] {
     [second * (1 + 2 * usize::from(halved[1])), second, 1]
 }
 
-/// The fine position under a coarse one.
-#[inline(always)]
-pub(crate) fn centre(at: [usize; 3], halved: [bool; 3]) -> [usize; 3] {
-    [at[0] << u8::from(halved[0]), at[1] << u8::from(halved[1]), at[2] << u8::from(halved[2])]
-}
-
-/// The parents of a fine position along one axis, and how many they are.
-#[inline(always)]
-pub(crate) fn links(halved: bool, at: usize) -> ([Link; 2], usize) {
-    match (halved, at % 2) {
-        (false, _) => ([(at, 0); 2], 1),
-        (true, 0) => ([(at / 2, 1); 2], 1),
-        (true, _) => ([(at / 2, 2), (at / 2 + 1, 0)], 2),
-    }
-}
-
 /// An unchecked view of a [`Transfer`].
 #[derive(Clone, Copy)]
 pub(crate) struct RawTransfer<'a, T> {
     pub fine: &'a Lattice,
     pub coarse: &'a Lattice,
-    pub halved: [bool; 3],
+    pub halving: &'a Halving,
     pub children: usize,
     pub shared: Raw<T>,
     /// The weights of the states and adjoints.
     pub weights: Raw<T>,
 }
 
-/// The parents of one row's nodes, for its even and its odd positions, as offsets from the first parent's column.
-pub(crate) struct Parents {
+/// The parents of one row's nodes, for its kept and its dropped positions, as offsets from the first parent's column.
+pub(crate) struct Parents<'a> {
     /// Coarse nodes, and their weights' indices.
     offsets: [[(usize, usize); 8]; 2],
     counts: [usize; 2],
-    halved: usize,
+    places: &'a [usize],
     children: usize,
     origin: usize,
 }
 
-impl<T> RawTransfer<'_, T> {
+impl<'a, T> RawTransfer<'a, T> {
     /// The parents of an interior row. `sides` says which of its two parent slabs count, if it has two.
     #[inline(always)]
-    pub fn parents(&self, slab: usize, row: usize, sides: [bool; 2]) -> Parents {
-        let (origin, strides) = (self.fine.origin(), child_strides(self.halved));
-        let (slabs, slab_count) = links(self.halved[0], slab - origin[0]);
-        let (rows, row_count) = links(self.halved[1], row - origin[1]);
+    pub fn parents(&self, slab: usize, row: usize, sides: [bool; 2]) -> Parents<'a> {
+        let (origin, halved) = (self.fine.origin(), self.halving.halved());
+        let strides = child_strides(halved);
+        let (slabs, slab_count) = self.halving.0[0].links(slab - origin[0]);
+        let (rows, row_count) = self.halving.0[1].links(row - origin[1]);
         let mut parents = Parents {
             offsets: [[(0, 0); 8]; 2],
             counts: [0; 2],
-            halved: usize::from(self.halved[2]),
+            places: &self.halving.0[2].places,
             children: self.children,
             origin: origin[2],
         };
         for (a, wanted) in slabs[..slab_count].iter().zip(sides) {
             for b in &rows[..if wanted || slab_count == 1 { row_count } else { 0 }] {
-                for parity in 0..=parents.halved {
-                    let (columns, column_count) = links(self.halved[2], parity);
+                for parity in 0..=usize::from(halved[2]) {
+                    let (columns, column_count) = links(halved[2], parity);
                     for c in &columns[..column_count] {
                         let node = self.coarse.node([a.0, b.0, c.0]);
                         let weight = node * self.children + a.1 * strides[0] + b.1 * strides[1] + c.1;
@@ -255,12 +255,12 @@ impl<T> RawTransfer<'_, T> {
     }
 }
 
-impl Parents {
+impl Parents<'_> {
     /// The parents of the node in a stored column, and what to add to their nodes and their weights' indices.
     #[inline(always)]
     pub fn at(&self, column: usize) -> (&[(usize, usize)], usize, usize) {
-        let at = column - self.origin;
-        let (parity, shift) = (at & self.halved & 1, at >> self.halved);
+        let place = self.places[column - self.origin];
+        let (parity, shift) = (place % 2, place / 2);
         (&self.offsets[parity][..self.counts[parity]], shift, shift * self.children)
     }
 }

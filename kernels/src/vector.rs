@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::{Buffer, Real};
+use crate::buffer::Buffer;
+use crate::real::Real;
 
 /// The four parts of a vector, each by node and then lane. In a right-hand side or a residual, a part holds the
 /// rows of the equation that determines it.

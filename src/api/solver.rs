@@ -3,9 +3,18 @@
 use std::fmt;
 use std::time::Instant;
 
-use crate::drivers::{self, Model, Run};
-use crate::monitor::Monitor;
-use crate::{Evaluation, Gradient, Phase, Problem, Profile, Result, Runtime, Seconds, Settings, Solution};
+use crate::base::error::Result;
+use crate::discrete::samples::Share;
+use crate::drivers::driver::Driver;
+use crate::drivers::review::{review, share_baseline, validation_samples};
+use crate::policy::format::with_remedy;
+use crate::problem::Problem;
+use crate::records::answer::Baseline;
+use crate::records::report::{Profile, Seconds};
+use crate::records::settings::Settings;
+use crate::records::solution::{Evaluation, Gradient, Solution};
+use crate::runtime::context::{Phase, Runtime};
+use crate::runtime::monitor::Monitor;
 
 /// Solves a [`Problem`], and then others like it, each from the last solution.
 ///
@@ -27,10 +36,12 @@ use crate::{Evaluation, Gradient, Phase, Problem, Profile, Result, Runtime, Seco
 /// # Ok::<(), collective_mg::Error>(())
 /// ```
 pub struct Solver {
-    run: Box<Run>,
+    driver: Driver,
     runtime: Runtime,
     /// The time that set-up has taken since the last solve, in all and by phase.
     setup: (f64, Profile),
+    /// The figures without control of the last solve, while they hold.
+    baseline: Option<Baseline>,
 }
 
 impl Solver {
@@ -41,20 +52,22 @@ impl Solver {
 
     /// Sets up a problem: reads its samples, checks them, and builds the multigrid hierarchy.
     pub fn with_runtime(problem: Problem, settings: Settings, runtime: Runtime) -> Result<Self> {
-        let (began, peers) = (Instant::now(), Model::peers_for(&problem, &runtime));
-        let mut monitor = Monitor::new(&runtime, &peers, Phase::Setup);
-        let run = runtime.install(|| Run::new(&problem, &settings, peers, &mut monitor).map(Box::new))?;
-        Ok(Self { run, runtime, setup: (began.elapsed().as_secs_f64(), monitor.profile) })
+        validation_samples(&problem, &settings)?;
+        let (began, share) = (Instant::now(), Share::new(&problem, &runtime));
+        let mut monitor = Monitor::new(&runtime, &share.processes, Phase::Setup);
+        let driver = runtime.install(|| Driver::new(&problem, &settings, share, &mut monitor));
+        let driver = driver.map_err(|error| with_remedy(error, &problem, &settings))?;
+        Ok(Self { driver, runtime, setup: (began.elapsed().as_secs_f64(), monitor.profile), baseline: None })
     }
 
     /// The problem that the next solve solves.
     pub fn problem(&self) -> &Problem {
-        &self.run.model.problem
+        self.driver.problem()
     }
 
     /// The settings.
     pub fn settings(&self) -> &Settings {
-        &self.run.model.settings
+        self.driver.settings()
     }
 
     /// Changes the threads and the callback of later calls. The group of processes stays.
@@ -63,38 +76,55 @@ impl Solver {
     }
 
     /// Takes another problem, and rebuilds only what differs: nothing for new targets, sources, costs, bounds or
-    /// weights, and the sample operators for new coefficients. After an error the old problem stays.
+    /// weights, and the sample operators for new coefficients. Actuators keep their responses through new prices,
+    /// bounds, limits, reliabilities and sensors' targets. After an error the old problem stays.
     pub fn update(&mut self, problem: Problem) -> Result<()> {
-        let (began, peers) = (Instant::now(), Model::peers_for(&problem, &self.runtime));
-        let mut monitor = Monitor::new(&self.runtime, &peers, Phase::Setup);
+        validation_samples(&problem, self.settings())?;
+        self.baseline = self.baseline.take().filter(|_| share_baseline(self.problem(), &problem));
+        let (began, share) = (Instant::now(), Share::new(&problem, &self.runtime));
+        let mut monitor = Monitor::new(&self.runtime, &share.processes, Phase::Setup);
         monitor.profile = std::mem::take(&mut self.setup.1);
-        let updated = self.runtime.install(|| self.run.update(&problem, peers, &mut monitor));
+        let updated = self.runtime.install(|| self.driver.update(&problem, share, &mut monitor));
         self.setup = (self.setup.0 + began.elapsed().as_secs_f64(), monitor.profile);
-        updated
+        updated.map_err(|error| with_remedy(error, &problem, self.settings()))
     }
 
-    /// Makes the next solve start from a control, given as a node array.
+    /// Makes the next solve start from a control, given as a node array. Rates need no start, and are only checked.
     pub fn start_from(&mut self, control: &[f64]) -> Result<()> {
-        self.run.start_from(control)
+        self.driver.start_from(control)
     }
 
     /// Solves. A solve that misses its tolerance or is cancelled still returns its best iterate, so check
-    /// [`Report::status`](crate::Report::status).
+    /// [`Report::status`](crate::Report::status). Actuators have none to return, so cancelling them is an error.
     pub fn solve(&mut self) -> Result<Solution> {
+        let mut solution = self.optimise()?;
+        solution.report.without_control = self.baseline.take();
+        self.runtime.install(|| review(self.problem(), self.settings(), &mut solution, &self.runtime));
+        self.baseline.clone_from(&solution.report.without_control);
+        Ok(solution)
+    }
+
+    /// Solves, but leaves out the figures without control and any validation.
+    pub(crate) fn optimise(&mut self) -> Result<Solution> {
         let (began, (setup, profile)) = (Instant::now(), std::mem::take(&mut self.setup));
-        let mut monitor = Monitor::new(&self.runtime, &self.run.model.peers, Phase::Solve);
+        let mut monitor = self.monitor(Phase::Solve);
         monitor.profile = profile;
-        let mut solution = self.runtime.install(|| self.run.solve(&mut monitor))?;
+        let solved = self.runtime.install(|| self.driver.solve(&mut monitor));
+        let mut solution = solved.map_err(|error| with_remedy(error, self.problem(), self.settings()))?;
         let solve = began.elapsed().as_secs_f64();
-        solution.report.seconds = Seconds { setup, solve, total: setup + solve };
+        solution.report.seconds = Seconds { setup, solve, total: setup + solve, review: 0.0 };
         solution.report.profile = self.settings().profile.then_some(monitor.profile);
         Ok(solution)
     }
 
-    /// The objective and its gradient at a control, given as a node array. The next solve starts from there.
+    /// The objective and its gradient at a control, given as a node array or as rates. The next solve starts from there.
     pub fn gradient(&mut self, control: &[f64]) -> Result<Gradient> {
-        let mut monitor = Monitor::new(&self.runtime, &self.run.model.peers, Phase::Evaluate);
-        self.runtime.install(|| self.run.gradient(control, &mut monitor))
+        let mut monitor = self.monitor(Phase::Evaluate);
+        self.runtime.install(|| self.driver.gradient(control, &mut monitor))
+    }
+
+    fn monitor(&self, phase: Phase) -> Monitor {
+        Monitor::new(&self.runtime, &Share::new(self.problem(), &self.runtime).processes, phase)
     }
 }
 
@@ -107,8 +137,8 @@ impl fmt::Debug for Solver {
     }
 }
 
-/// Applies a control, given as a node array, to a problem's samples. They are streamed in batches, so the memory
+/// Applies a control, given as a node array or as rates, to a problem's samples. They are streamed in batches, so the memory
 /// hardly depends on their number. Cancelling gives [`Error::Cancelled`](crate::Error::Cancelled).
 pub fn evaluate(problem: &Problem, settings: &Settings, control: &[f64], runtime: &Runtime) -> Result<Evaluation> {
-    runtime.install(|| drivers::evaluate(problem, settings, control, runtime))
+    runtime.install(|| crate::drivers::evaluation::evaluate(problem, settings, control, runtime))
 }

@@ -2,10 +2,16 @@
 
 use std::fmt;
 
-use crate::drivers::Inner;
-use crate::monitor::Monitor;
-use crate::peers::Peers;
-use crate::{LinearReport, Phase, Problem, Result, Runtime, Settings};
+use crate::base::error::Result;
+use crate::discrete::system::Equations;
+use crate::drivers::general::General;
+use crate::policy::format::is_factored;
+use crate::problem::Problem;
+use crate::records::report::LinearReport;
+use crate::records::settings::Settings;
+use crate::runtime::context::{Phase, Runtime};
+use crate::runtime::monitor::Monitor;
+use crate::runtime::processes::Processes;
 
 /// The general optimality system of a problem's samples, in the user's units.
 ///
@@ -23,7 +29,7 @@ use crate::{LinearReport, Phase, Problem, Result, Runtime, Settings};
 /// At first `c = e = 1`, `d_j` is the sample's weight over the cost, and `D = 1`. The problem's bounds and risk
 /// measure play no part. It must have samples, a distributed or Neumann control and no variance term.
 pub struct OptimalitySystem {
-    inner: Box<Inner>,
+    inner: Box<General>,
     runtime: Runtime,
 }
 
@@ -35,13 +41,15 @@ impl OptimalitySystem {
 
     /// Sets up a problem's system. It is never split over processes.
     pub fn with_runtime(problem: Problem, settings: Settings, runtime: Runtime) -> Result<Self> {
-        let mut monitor = Monitor::new(&runtime, &Peers::default(), Phase::Setup);
-        Ok(Self { inner: runtime.install(|| Inner::new(&problem, &settings, &mut monitor).map(Box::new))?, runtime })
+        // A format of factors needs the Galerkin rule, which the system refuses.
+        is_factored(&problem, &settings)?;
+        let mut monitor = Monitor::new(&runtime, &Processes::default(), Phase::Setup);
+        Ok(Self { inner: runtime.install(|| General::new(&problem, &settings, &mut monitor).map(Box::new))?, runtime })
     }
 
     /// The length of a vector.
     pub fn unknowns(&self) -> usize {
-        self.inner.len(true)
+        self.inner.len(Equations::Coupled)
     }
 
     /// The problem that it was made from.
@@ -95,17 +103,17 @@ impl OptimalitySystem {
     /// Solves the system, starting from `x`.
     pub fn solve(&mut self, rhs: &[f64], x: &mut [f64]) -> Result<LinearReport> {
         let mut monitor = self.monitor();
-        self.runtime.install(|| self.inner.solve(true, rhs, x, &mut monitor))
+        self.runtime.install(|| self.inner.solve(Equations::Coupled, rhs, x, &mut monitor))
     }
 
     /// Solves `A_j y_j = h_j` alone, starting from `y`. Both arguments hold N node arrays.
     pub fn solve_states(&mut self, rhs: &[f64], y: &mut [f64]) -> Result<LinearReport> {
         let mut monitor = self.monitor();
-        self.runtime.install(|| self.inner.solve(false, rhs, y, &mut monitor))
+        self.runtime.install(|| self.inner.solve(Equations::States, rhs, y, &mut monitor))
     }
 
     fn monitor(&self) -> Monitor {
-        Monitor::new(&self.runtime, &Peers::default(), Phase::Solve)
+        Monitor::new(&self.runtime, &Processes::default(), Phase::Solve)
     }
 }
 

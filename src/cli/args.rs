@@ -13,8 +13,8 @@ Exit codes: 0 solved, 1 not converged, 2 bad input or unwritable output, 130 int
 
 const SOLVE_EXAMPLES: &str = "\
 Examples:
-  cmg solve problem.toml --out out
-  cmg solve problem.toml --json --set control.cost=1e-6 --set 'grid.cells=[128, 128]'
+  cmg solve problem.toml --validate --out out
+  cmg solve problem.toml --json --set control.relative_cost=1e-6 --set 'grid.cells=[128, 128]'
   cmg solve problem.toml --set control.upper=30 --initial out --out bounded";
 
 const EVALUATE_EXAMPLES: &str = "\
@@ -22,9 +22,16 @@ Examples:
   cmg evaluate problem.toml --control out/control.npy --set sampling.seed=1 --set sampling.samples=8000
   cmg evaluate problem.toml --control control.csv --set objective.level=0.99 --out evaluation";
 
+const TRADEOFF_EXAMPLES: &str = "\
+Examples:
+  cmg tradeoff problem.toml --out tradeoff
+  cmg tradeoff problem.toml --relative-costs 1e-2,3e-3,1e-3
+  cmg tradeoff wells.toml --reliabilities 0.5,0.9,0.99";
+
 const CHECK_EXAMPLES: &str = "\
-Example:
-  cmg check problem.toml --set sampling.samples=100000";
+Examples:
+  cmg check problem.toml --set sampling.samples=100000
+  cmg check problem.toml --out look    then open look/report.html";
 
 const INIT_EXAMPLES: &str = "\
 Examples:
@@ -36,10 +43,10 @@ const COMPLETIONS_EXAMPLES: &str = "\
 Example:
   cmg completions bash > ~/.local/share/bash-completion/completions/cmg";
 
-/// Optimal control of elliptic equations under uncertainty, by collective multigrid
+/// Optimal control of flow and heat under uncertainty, by collective multigrid
 #[derive(Parser)]
 #[command(name = "cmg", bin_name = "cmg", version, after_help = EXAMPLES)]
-pub(super) struct Arguments {
+pub(crate) struct Arguments {
     #[command(subcommand)]
     pub subcommand: Subcommand,
     /// Print no progress, summary or warnings; only errors and a missed tolerance
@@ -48,22 +55,25 @@ pub(super) struct Arguments {
 }
 
 #[derive(clap::Subcommand)]
-pub(super) enum Subcommand {
+pub(crate) enum Subcommand {
     /// Find the optimal control of a problem
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Solve),
-    /// Apply a given control to a problem's samples, and report the costs
+    /// Apply a given control to a problem's samples, and report how far they miss
     #[command(after_help = EVALUATE_EXAMPLES)]
     Evaluate(Evaluate),
-    /// Validate a problem, and show its size and predicted memory without solving
+    /// Solve at a range of costs or reliabilities, and show what each buys
+    #[command(after_help = TRADEOFF_EXAMPLES)]
+    Tradeoff(Tradeoff),
+    /// Validate a problem, and show its files, size and predicted memory without solving
     #[command(after_help = CHECK_EXAMPLES)]
-    Check(Common),
+    Check(Check),
     /// Measure the solver on this machine, beside published counts
-    #[command(after_help = super::bench::EXAMPLES)]
-    Bench(super::bench::Options),
+    #[command(after_help = crate::cli::bench::EXAMPLES)]
+    Bench(crate::cli::bench::Options),
     /// Write a commented starter file; never overwrites
-    #[command(after_help = format!("Starters:\n{}\n\n{INIT_EXAMPLES}", super::init::listing()))]
-    Init(Init),
+    #[command(after_help = format!("Starters:\n{}\n\n{INIT_EXAMPLES}", crate::cli::init::listing()))]
+    Init(crate::cli::init::Init),
     /// Print a completion script for a shell
     #[command(after_help = COMPLETIONS_EXAMPLES)]
     Completions {
@@ -74,7 +84,7 @@ pub(super) enum Subcommand {
 
 /// What every subcommand that reads a problem takes.
 #[derive(Args)]
-pub(super) struct Common {
+pub(crate) struct Common {
     /// The problem file
     #[arg(value_name = "PROBLEM.toml", value_hint = ValueHint::FilePath)]
     pub problem: PathBuf,
@@ -90,7 +100,7 @@ pub(super) struct Common {
 }
 
 #[derive(Args)]
-pub(super) struct Solve {
+pub(crate) struct Solve {
     /// Write the results to this folder, replacing earlier results there
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
@@ -99,6 +109,12 @@ pub(super) struct Solve {
     /// Start from the control in this result folder
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub initial: Option<PathBuf>,
+    /// Try the control on fresh samples; given ones are held out, a fifth at a time
+    #[arg(long)]
+    pub validate: bool,
+    /// Validate on this many fresh samples [default: the problem's own number, and at least 1000]
+    #[arg(long, value_name = "N")]
+    pub validation_samples: Option<usize>,
     /// Also write every sample's state and adjoint
     #[arg(long, requires = "out")]
     pub save_samples: bool,
@@ -108,8 +124,17 @@ pub(super) struct Solve {
 }
 
 #[derive(Args)]
-pub(super) struct Evaluate {
-    /// The control: an array file with a value for each node, or a result folder
+pub(crate) struct Check {
+    /// Draw the boundaries, the regions, a few samples and the fields from files into this folder
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub(crate) struct Evaluate {
+    /// The control: an array file with a value for each node or actuator, a table of rates by name, or a result folder
     #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub control: PathBuf,
     /// The control's name, where its file holds several arrays
@@ -118,6 +143,9 @@ pub(super) struct Evaluate {
     /// How a control in one row or column of a text table was flattened [default: C]
     #[arg(long, value_parser = ["C", "F"], ignore_case = true)]
     pub order: Option<String>,
+    /// Read the control as layers, rows and columns, with rows from the highest y to the lowest
+    #[arg(long, value_parser = ["raster"], ignore_case = true)]
+    pub layout: Option<String>,
     /// Write the results to this folder, which must not hold a solve's
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
@@ -126,15 +154,19 @@ pub(super) struct Evaluate {
 }
 
 #[derive(Args)]
-pub(super) struct Init {
-    /// The starter, or a new file NAME.toml for the default one [default: thousand-samples]
-    pub name: Option<String>,
-    /// The file to write [default: NAME.toml, or problem.toml]
-    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+pub(crate) struct Tradeoff {
+    /// The relative costs, set apart by commas [default: each power of ten from 1 to 1e-8]
+    #[arg(long, value_name = "COSTS", value_delimiter = ',')]
+    pub relative_costs: Option<Vec<f64>>,
+    /// Sweep the reliability of the sensors' limits instead: 0, 0.5, 0.8, 0.9, 0.95, 0.99 and 1, or those listed.
+    /// This is the default for a problem that has limits and no target
+    #[arg(long, value_name = "LIST", value_delimiter = ',', num_args = 0..=1, conflicts_with = "relative_costs")]
+    pub reliabilities: Option<Vec<f64>>,
+    /// Write the table and its plot to this folder, which must not hold a solve's results
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
-    /// List the starters
-    #[arg(long, conflicts_with_all = ["name", "out"])]
-    pub list: bool,
+    #[command(flatten)]
+    pub common: Common,
 }
 
 #[cfg(test)]
@@ -143,6 +175,6 @@ mod tests {
 
     #[test]
     fn the_options_are_consistent() {
-        super::Arguments::command().debug_assert();
+        crate::cli::args::Arguments::command().debug_assert();
     }
 }

@@ -1,32 +1,62 @@
 //! `cmg check`.
 
-use super::Exit;
-use super::args::Common;
-use super::console::Console;
-use super::group::Group;
-use super::job::{read_problem, to_json};
-use super::summary::{bytes, count, grid, size, table};
-use crate::io::Draft;
-use crate::plot::number;
-use crate::{Result, plan};
+use crate::api::plan::plan;
+use crate::base::error::Result;
+use crate::cli::answer::control_cost;
+use crate::cli::args::Check;
+use crate::cli::console::Console;
+use crate::cli::console::to_json;
+use crate::cli::exit::Exit;
+use crate::cli::group::Group;
+use crate::cli::inputs;
+use crate::cli::job::read_problem;
+use crate::cli::output::PAGE;
+use crate::cli::page::aims;
+use crate::cli::preview;
+use crate::cli::preview::FILES;
+use crate::cli::summary::{bytes, grid, labelled, size, table};
+use crate::io::problem_file::draft::Draft;
+use crate::io::results::folder::ResultFolder;
+use crate::io::results::manifest::Command;
+use crate::plot::axis::number;
+use crate::plot::sketch;
+use crate::problem::wording::count;
 
-pub(super) fn run(options: &Common, group: &Group, console: Console) -> Result<Exit> {
+pub(crate) fn run(Check { out, common: options }: &Check, group: &Group, console: Console) -> Result<Exit> {
     let (runtime, _) = group.runtime(options.threads)?;
+    let folder = out.as_deref().filter(|_| console.leads());
+    let folder = group.agree(folder.map(|out| ResultFolder::prepare(out, Command::Check, &FILES)).transpose())?;
     let file = read_problem(options, Draft::build, group)?;
     let plan = plan(&file.problem, &file.settings, &runtime).map_err(|error| file.locate(error))?;
+    group.agree(folder.map_or(Ok(()), |folder| preview::write(&folder, &file.problem, &plan, options)))?;
     if options.json {
         console.answer(to_json(&plan))?;
     } else if !console.is_silent() {
         let [least, greatest] = plan.coefficient_range.map(|coefficient| number(coefficient, 4));
         let levels: Vec<String> = plan.levels.iter().map(|level| grid(&level.cells)).collect();
+        let later = plan.strategies[1..].iter().zip(&plan.fallback_memory_bytes);
+        let fallbacks: Vec<_> = later.map(|(strategy, &peak)| format!("{strategy} ({})", bytes(peak))).collect();
+        let kept =
+            plan.variance_kept.map(|share| format!("; its modes keep {}% of the variance", number(100.0 * share, 3)));
+        let posed = [("problem", size(&file.problem)), ("faces", sketch::conditions(&file.problem).join("; "))];
         let facts = [
-            ("problem", size(&file.problem)),
             ("unknowns", count(plan.unknowns)),
+            ("method", plan.strategies[0].clone()),
+            ("fallbacks", if !fallbacks.is_empty() { fallbacks.join("; ") } else { "none".into() }),
             ("levels", format!("{} ({})", levels.len(), levels.join(", "))),
-            ("coefficient", format!("{least} to {greatest}")),
+            ("coefficient", format!("{least} to {greatest}{}", kept.unwrap_or_default())),
+            ("control cost", control_cost(plan.control_cost)),
             ("predicted memory", bytes(plan.predicted_memory_bytes) + if group.size() > 1 { " per rank" } else { "" }),
         ];
-        console.answer(format_args!("the problem is valid\n{}", table(&facts)))?;
+        let advice: String = labelled("advice", &plan.advice).map(|line| format!("\n{line}")).collect();
+        let read: String = inputs::lines(&plan.inputs).iter().map(|line| format!("\nread {line}")).collect();
+        console.answer(format_args!(
+            "the problem is valid\n{}{read}{advice}",
+            table(&[&posed[..], &aims(&file.problem), &facts].concat())
+        ))?;
+    }
+    if let Some(out) = out {
+        console.note(format_args!("pictures are in {}; open {}", out.display(), out.join(PAGE).display()));
     }
     Ok(Exit::Success)
 }

@@ -4,11 +4,13 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-use crate::Result;
+use serde::Serialize;
+
+use crate::base::error::Result;
 use crate::io::results::failure_at;
 
 #[derive(Clone, Copy)]
-pub(super) struct Console {
+pub(crate) struct Console {
     leads: bool,
     quiet: bool,
 }
@@ -65,4 +67,8 @@ impl Console {
 /// Messages quote users' files, whose control characters must not steer the terminal.
 fn printable(text: &str) -> String {
     text.replace(|character: char| character.is_control() && !matches!(character, '\n' | '\t'), "\u{fffd}")
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("reports hold only numbers, text and lists")
 }

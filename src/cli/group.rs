@@ -8,12 +8,13 @@ use std::{env, fs, thread};
 
 use serde::Serialize;
 
-use crate::peers::Peers;
-use crate::{Communicator, Error, Result, Runtime};
+use crate::base::error::{Error, Result};
+use crate::runtime::context::{Communicator, Runtime};
+use crate::runtime::processes::Processes;
 
 /// What one process has exchanged with the others.
 #[derive(Clone, Copy, Default, Serialize)]
-pub(super) struct Traffic {
+pub(crate) struct Traffic {
     sums: u64,
     bytes: u64,
     /// Waiting for slower processes is included.
@@ -47,20 +48,20 @@ impl Communicator for Metered {
 
 /// Every process must make the same calls in the same order.
 #[derive(Default)]
-pub(super) struct Group {
+pub(crate) struct Group {
     communicator: Option<Arc<Metered>>,
-    peers: Peers,
+    processes: Processes,
 }
 
 impl Group {
     #[cfg(feature = "mpi")]
     pub fn new(inner: impl Communicator + 'static) -> Self {
         let communicator = Arc::new(Metered { inner: Box::new(inner), traffic: Mutex::default() });
-        Self { peers: Peers::new(Some(communicator.clone())), communicator: Some(communicator) }
+        Self { processes: Processes::new(Some(communicator.clone())), communicator: Some(communicator) }
     }
 
     pub fn size(&self) -> usize {
-        self.peers.size()
+        self.processes.size()
     }
 
     pub fn traffic(&self) -> Option<Traffic> {
@@ -69,11 +70,11 @@ impl Group {
 
     /// Makes an error in any process an error in all.
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
-        self.peers.agree(result)
+        self.processes.agree(result)
     }
 
     pub fn largest(&self, value: u64) -> u64 {
-        self.peers.largest(value as f64) as u64
+        self.processes.largest(value as f64) as u64
     }
 
     /// Refuses to go on if the processes were given different work, whose sums would mean nothing.
@@ -81,7 +82,7 @@ impl Group {
         if self.size() == 1 {
             return Ok(());
         }
-        let digests = self.peers.each(digest(work));
+        let digests = self.processes.each(digest(work));
         let Some(rank) = digests.iter().position(|digest| *digest != digests[0]) else { return Ok(()) };
         let cause =
             "has another problem or other options than rank 0. To run separate jobs under one launcher, set CMG_MPI=0";
@@ -90,20 +91,33 @@ impl Group {
 
     /// A runtime on `threads` threads, and their number. By default, processes on the same cores divide them.
     pub fn runtime(&self, threads: Option<usize>) -> Result<(Runtime, usize)> {
+        self.agree(start_global_pool(threads))?;
         let Some(communicator) = &self.communicator else {
             let runtime = threads.map_or(Ok(Runtime::new()), |threads| Runtime::new().threads(threads))?;
             return Ok((runtime, threads.unwrap_or_else(rayon::current_num_threads)));
         };
         let own = digest(&own_cores());
-        let sharers = self.peers.each(own).into_iter().filter(|cores| *cores == own).count();
+        let sharers = self.processes.each(own).into_iter().filter(|cores| *cores == own).count();
         let threads =
             threads.unwrap_or_else(|| (thread::available_parallelism().map_or(1, usize::from) / sharers).max(1));
         Ok((self.agree(Runtime::new().threads(threads))?.communicator(communicator.clone()), threads))
     }
 }
 
+/// Starts the threads that read files. Left to its first use, rayon would panic if the system refused them.
+fn start_global_pool(threads: Option<usize>) -> Result<()> {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let started =
+        rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, |count| count.clamp(1, cores))).build_global();
+    // An error without a source says only that the pool is there already.
+    match started.as_ref().err().and_then(std::error::Error::source) {
+        Some(cause) => Err(Error::invalid("threads", format!("cannot be started, as when memory is short: {cause}"))),
+        None => Ok(()),
+    }
+}
+
 /// Whether a launcher started this process as one of several. `CMG_MPI` overrules the launchers' own variables.
-pub(super) fn is_launched() -> bool {
+pub(crate) fn is_launched() -> bool {
     let count = |name| env::var(name).ok().and_then(|count| count.parse::<usize>().ok());
     match count("CMG_MPI").map(|wanted| wanted + 1).or(count("OMPI_COMM_WORLD_SIZE")).or(count("PMI_SIZE")) {
         Some(processes) => processes > 1,

@@ -4,11 +4,24 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::Exit;
-use super::args::Init;
-use super::console::Console;
+use clap::{Args, ValueHint};
+
+use crate::base::error::{Error, Result};
+use crate::cli::console::Console;
+use crate::cli::exit::Exit;
 use crate::io::results::failure_at;
-use crate::{Error, Result};
+
+#[derive(Args)]
+pub(crate) struct Init {
+    /// The starter, or a new file NAME.toml for the default one [default: thousand-samples]
+    pub name: Option<String>,
+    /// The file to write [default: NAME.toml, or problem.toml]
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub out: Option<PathBuf>,
+    /// List the starters
+    #[arg(long, conflicts_with_all = ["name", "out"])]
+    pub list: bool,
+}
 
 /// A file's name and text.
 type Embedded = (&'static str, &'static str);
@@ -20,9 +33,14 @@ macro_rules! example {
 }
 
 /// The first is the default. Each opens with a one-line comment that describes it.
-const STARTERS: [Embedded; 9] = [
+const STARTERS: [Embedded; 14] = [
     example!("thousand-samples.toml"),
     example!("samples-file.toml"),
+    example!("aquifer.toml"),
+    example!("wells.toml"),
+    example!("heaters.toml"),
+    example!("schedule.toml"),
+    example!("heating-curve.toml"),
     example!("bounded.toml"),
     example!("cvar.toml"),
     example!("mean-variance.toml"),
@@ -33,20 +51,20 @@ const STARTERS: [Embedded; 9] = [
 ];
 
 /// Written beside a starter that names them.
-const DATA: [Embedded; 1] = [example!("samples-file.csv")];
+const DATA: [Embedded; 2] = [example!("samples-file.csv"), example!("wells.csv")];
 
 fn stem(file: &str) -> &str {
     file.strip_suffix(".toml").unwrap_or(file)
 }
 
-pub(super) fn listing() -> String {
+pub(crate) fn listing() -> String {
     let line = |(file, text): Embedded| {
         format!("  {:18}{}", stem(file), text.lines().next().unwrap_or_default().trim_start_matches("# "))
     };
     STARTERS.map(line).join("\n")
 }
 
-pub(super) fn run(options: &Init, console: Console) -> Result<Exit> {
+pub(crate) fn run(options: &Init, console: Console) -> Result<Exit> {
     if options.list {
         console.answer(listing())?;
     } else if console.leads() {
@@ -62,7 +80,7 @@ pub(super) fn run(options: &Init, console: Console) -> Result<Exit> {
                 console.note(format_args!("wrote {}", beside.display()));
             }
         }
-        console.note(format_args!("wrote {0}; solve it with: cmg solve {0} --out out", path.display()));
+        console.note(format_args!("wrote {0}; solve it with: cmg solve {0} --validate --out out", path.display()));
     }
     Ok(Exit::Success)
 }

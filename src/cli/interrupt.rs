@@ -5,15 +5,15 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{process, thread};
 
-use super::Exit;
-use crate::io::results::abandon;
+use crate::cli::exit::Exit;
+use crate::io::results::staging::abandon;
 
 /// How long a slow disk or a blocked pipe may delay the exit. The next run finishes any cleaning that is cut short.
 const GRACE: Duration = Duration::from_millis(800);
 
-pub(super) fn install() {
-    // This fails only if the handler is there already; without it, Ctrl-C still kills the process, which is safe.
-    let _ = ctrlc::set_handler(|| {
+pub(crate) fn install() {
+    // This leaves the signal alone unless it has its default action, so a shell's background job goes on ignoring it.
+    let _ = ctrlc::try_set_handler(|| {
         let (done, wait) = mpsc::channel::<()>();
         let _ = thread::Builder::new().spawn(move || {
             abandon();

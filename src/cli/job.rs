@@ -1,23 +1,31 @@
-//! What `solve` and `evaluate` do before and after their own work.
+//! What `solve`, `evaluate` and `tradeoff` do before and after their own work.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use serde::Serialize;
 
-use super::Exit;
-use super::args::Common;
-use super::console::Console;
-use super::group::{Group, Traffic};
-use super::output::{CONTROL, Contents};
-use super::progress::{Goal, Monitor};
-use super::summary::{self, Summarise};
-use crate::io::results::{Command, FORMAT, Manifest, REPORT, ResultFolder};
-use crate::io::{ArraySource, Draft, ProblemFile, read_array};
-use crate::{Error, Problem, Result, Runtime, Settings, Status, peak_memory_bytes};
+use crate::base::error::{Error, Result};
+use crate::base::memory::peak_memory_bytes;
+use crate::cli::args::Common;
+use crate::cli::console::Console;
+use crate::cli::console::to_json;
+use crate::cli::contents::Contents;
+use crate::cli::exit::Exit;
+use crate::cli::group::{Group, Traffic};
+use crate::cli::progress::{Goal, Monitor};
+use crate::cli::summary;
+use crate::cli::summary::Summarise;
+use crate::io::problem_file::ProblemFile;
+use crate::io::problem_file::draft::Draft;
+use crate::io::results::folder::ResultFolder;
+use crate::io::results::manifest::{Command, FORMAT, REPORT};
+use crate::records::report::Status;
+use crate::records::settings::Settings;
+use crate::runtime::context::Runtime;
 
 /// Reads the problem file on every process, and checks that all found the same in it.
-pub(super) fn read_problem(
+pub(crate) fn read_problem(
     options: &Common,
     build: fn(&mut Draft) -> Result<ProblemFile>,
     group: &Group,
@@ -27,24 +35,6 @@ pub(super) fn read_problem(
     let file = group.agree(draft.and_then(|mut draft| build(&mut draft)))?;
     group.require_same(&(&file.problem, &file.settings))?;
     Ok(file)
-}
-
-pub(super) fn to_json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("reports hold only numbers, text and lists")
-}
-
-/// Where a result folder keeps its control, if this version can read the folder.
-pub(super) fn control_in(folder: &Path) -> Result<ArraySource> {
-    let path = folder.join(CONTROL);
-    Manifest::read(folder)?;
-    if !path.exists() {
-        return Err(Error::invalid(folder.display().to_string(), format!("is not a result folder with a {CONTROL}")));
-    }
-    Ok(ArraySource::new(path))
-}
-
-pub(super) fn read_control(source: &ArraySource, problem: &Problem) -> Result<Vec<f64>> {
-    read_array(source, &problem.node_shape(), false)?.to_vec()
 }
 
 /// The library's report with what only the command knows.
@@ -69,7 +59,7 @@ struct Saved<'a, R> {
     settings: &'a Settings,
 }
 
-pub(super) struct Job<'a> {
+pub(crate) struct Job<'a> {
     command: Command,
     options: &'a Common,
     group: &'a Group,
@@ -98,25 +88,41 @@ impl<'a> Job<'a> {
     }
 
     /// Makes sure that these files can be written as well.
-    pub fn will_write(&self, files: &[&str]) -> Result<()> {
+    pub fn will_write(&self, files: &[impl AsRef<str>]) -> Result<()> {
         self.group.agree(self.folder.as_ref().map_or(Ok(()), |folder| folder.earlier_files(files).map(drop)))
+    }
+
+    /// The folder for the results, in the process that writes them.
+    pub fn folder(&self) -> Option<&ResultFolder> {
+        self.folder.as_ref()
+    }
+
+    /// Makes sure that writing the results will not replace these files.
+    pub fn has_read<'p>(&self, inputs: impl IntoIterator<Item = &'p PathBuf>) -> Result<()> {
+        self.group.agree(self.folder.as_ref().map_or(Ok(()), |folder| folder.spare(inputs)))
     }
 
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
 
-    /// Runs `work` on the threads asked for, and shows its progress. Its errors get their line in `file`.
+    /// Names the problem and [follows](Self::follow) the work on it. Its errors get their line in `file`.
     pub fn watch<T>(&self, file: &ProblemFile, work: impl FnOnce(Runtime) -> Result<T>) -> Result<T> {
         let ProblemFile { problem, settings, .. } = file;
+        self.has_read(problem.paths_read())?;
         let ranks = if self.group.size() > 1 { format!(" on {} ranks", self.group.size()) } else { String::new() };
         self.console.note(format_args!("{}: {}{ranks}", self.options.problem.display(), summary::size(problem)));
         if self.group.size() > 1 && problem.multi_indices().is_some() {
             self.console.note("warning: polynomial terms are not split, so each rank does all the work; use threads");
         }
-        let goal = Goal { tolerance: settings.tolerance, samples: problem.samples() };
+        self.follow(settings, problem.samples(), work).map_err(|error| file.locate(error))
+    }
+
+    /// Runs `work` on the threads asked for, and shows its progress through so many samples.
+    pub fn follow<T>(&self, settings: &Settings, samples: usize, work: impl FnOnce(Runtime) -> T) -> T {
+        let goal = Goal { tolerance: settings.tolerance, samples };
         let (_monitor, runtime) = Monitor::start(self.runtime.clone(), goal, self.console);
-        work(runtime).map_err(|error| file.locate(error))
+        work(runtime)
     }
 
     /// Writes the folder, then prints the summary and the report.
@@ -134,7 +140,7 @@ impl<'a> Job<'a> {
         let written = self.write(&mut report, contents, peak);
         // Even if the disk is full, the user learns the outcome of the work.
         if !self.console.is_silent() {
-            self.console.note(summary::text(&report, peak()));
+            self.console.note(summary::text(contents.problem, &report, peak()));
         }
         if status != Status::Solved {
             self.console.alert(summary::shortfall(&report, contents.settings));
@@ -160,7 +166,7 @@ impl<'a> Job<'a> {
         let (mut staged, mut files) = (None, Vec::new());
         if let Some(folder) = &self.folder {
             let mut staging = folder.stage()?;
-            contents.stage(&mut staging, report, &self.title(), &self.origin())?;
+            contents.stage(&mut staging, report, &title(self.command, self.options), &origin(self.options))?;
             files = [staging.files(), &[REPORT.into()]].concat();
             staged = Some((folder, staging));
         }
@@ -180,18 +186,19 @@ impl<'a> Job<'a> {
         }
         Ok(to_json(&printed))
     }
+}
 
-    fn title(&self) -> String {
-        let name = self.options.problem.file_stem().unwrap_or_default().to_string_lossy();
-        match self.command {
-            Command::Solve => format!("Optimal control: {name}"),
-            Command::Evaluate => format!("Evaluation of a control: {name}"),
-        }
+pub(crate) fn title(command: Command, options: &Common) -> String {
+    let name = options.problem.file_stem().unwrap_or_default().to_string_lossy();
+    match command {
+        Command::Solve | Command::Tradeoff => format!("Optimal control: {name}"),
+        Command::Evaluate => format!("Evaluation of a control: {name}"),
+        Command::Check => format!("Inputs: {name}"),
     }
+}
 
-    /// The problem and its overrides, as a reminder of what a page shows.
-    fn origin(&self) -> String {
-        let overrides = self.options.overrides.iter().map(|assignment| format!(" --set {assignment}"));
-        format!("{}{}", self.options.problem.display(), overrides.collect::<String>())
-    }
+/// The problem and its overrides, as a reminder of what a page shows.
+pub(crate) fn origin(options: &Common) -> String {
+    let overrides = options.overrides.iter().map(|assignment| format!(" --set {assignment}"));
+    format!("{}{}", options.problem.display(), overrides.collect::<String>())
 }

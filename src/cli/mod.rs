@@ -1,48 +1,42 @@
 //! The `cmg` command. It solves through the library's public API alone.
 
-mod args;
-mod bench;
-mod check;
-mod console;
-mod evaluate;
-mod group;
-mod init;
-mod interrupt;
-mod job;
+pub(crate) mod answer;
+pub(crate) mod args;
+pub(crate) mod bench;
+pub(crate) mod check;
+pub(crate) mod console;
+pub(crate) mod contents;
+pub(crate) mod control;
+pub(crate) mod evaluate;
+pub(crate) mod exit;
+pub(crate) mod fields;
+pub(crate) mod group;
+pub(crate) mod init;
+pub(crate) mod inputs;
+pub(crate) mod interrupt;
+pub(crate) mod job;
 #[cfg(feature = "mpi")]
-mod mpi;
-mod output;
-mod progress;
-mod solve;
-mod summary;
+pub(crate) mod mpi;
+pub(crate) mod output;
+pub(crate) mod page;
+pub(crate) mod presentation;
+pub(crate) mod preview;
+pub(crate) mod progress;
+pub(crate) mod sheets;
+pub(crate) mod solve;
+pub(crate) mod summary;
+pub(crate) mod timeline;
+pub(crate) mod tradeoff;
 
 use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser};
 
-use self::args::{Arguments, Subcommand};
-use self::console::Console;
-use self::group::Group;
-use crate::{Error, Result, Status};
-
-/// The process's exit codes.
-#[derive(Clone, Copy)]
-enum Exit {
-    Success = 0,
-    NotConverged = 1,
-    BadInput = 2,
-    Interrupted = 130,
-}
-
-impl From<Status> for Exit {
-    fn from(status: Status) -> Self {
-        match status {
-            Status::Solved => Self::Success,
-            Status::Cancelled => Self::Interrupted,
-            _ => Self::NotConverged,
-        }
-    }
-}
+use crate::base::error::{Error, Result};
+use crate::cli::args::{Arguments, Subcommand};
+use crate::cli::console::Console;
+use crate::cli::exit::Exit;
+use crate::cli::group::Group;
 
 /// Runs the command and returns its exit code. The first of `args` is the program's name.
 /// From then on, Ctrl-C ends the process.
@@ -80,6 +74,7 @@ fn dispatch(args: impl IntoIterator<Item = OsString>, group: &Group, console: Co
     match &arguments.subcommand {
         Subcommand::Solve(options) => solve::run(options, group, console),
         Subcommand::Evaluate(options) => evaluate::run(options, group, console),
+        Subcommand::Tradeoff(options) => tradeoff::run(options, group, console),
         Subcommand::Check(options) => check::run(options, group, console),
         Subcommand::Bench(options) => bench::run(options, console),
         Subcommand::Init(options) => init::run(options, console),

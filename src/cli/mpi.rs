@@ -8,10 +8,12 @@ use mpi::collective::{CommunicatorCollectives, SystemOperation};
 use mpi::topology::{Communicator as _, SimpleCommunicator};
 use mpi::{Threading, request};
 
-use super::console::Console;
-use super::group::Group;
-use super::{Exit, conclude};
-use crate::{Communicator, Error, Result};
+use crate::base::error::{Error, Result};
+use crate::cli::conclude;
+use crate::cli::console::Console;
+use crate::cli::exit::Exit;
+use crate::cli::group::Group;
+use crate::runtime::context::Communicator;
 
 /// The most values in one exchange. It bounds the copy, and keeps counts within MPI's 32 bits.
 const CHUNK: usize = 1 << 20;
@@ -57,7 +59,7 @@ impl Drop for AbortOnPanic {
 }
 
 /// Runs `command` on this rank. All ranks return the same exit code, and the first that failed says why.
-pub(super) fn run(command: impl FnOnce(&Group, Console) -> Result<Exit>) -> u8 {
+pub(crate) fn run(command: impl FnOnce(&Group, Console) -> Result<Exit>) -> u8 {
     let Some((universe, threading)) = mpi::initialize_with_threading(Threading::Serialized) else {
         return conclude(&Err(Error::invalid("MPI", "is in use in this process already")), true);
     };

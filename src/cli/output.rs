@@ -1,45 +1,46 @@
 //! Which files a result has, and what goes into each.
 
-use super::summary::{self, Summarise};
-use crate::io::results::{Domain, Staging, write_vti};
-use crate::io::write_npy;
-use crate::plot::{Costs, Page, write_control_png};
-use crate::{NewtonStep, Problem, Result, Settings};
+use crate::base::error::Result;
+use crate::cli::contents::Contents;
+use crate::cli::fields::{Fields, paraview_file};
+use crate::cli::summary::Summarise;
+use crate::cli::{page, sheets, timeline};
+use crate::io::arrays::binary::npy::write_npy;
+use crate::io::results::domain::Domain;
+use crate::io::results::staging::Staging;
+use crate::io::results::vtk::write_vtk;
+use crate::plot::raster::write_png;
+use crate::plot::{control, curves, devices};
+use crate::problem::Problem;
+use crate::records::solution::Factor;
 
-pub(super) const CONTROL: &str = "control.npy";
+pub(crate) const CONTROL: &str = "control.npy";
 const PICTURE: &str = "control.png";
 const STATE_MEAN: &str = "state_mean.npy";
 const STATE_STD: &str = "state_std.npy";
 const COSTS: &str = "costs.npy";
-const IMAGE_DATA: &str = "solution.vti";
-const PAGE: &str = "report.html";
+pub(crate) const PAGE: &str = "report.html";
+pub(crate) const RATES: &str = "rates.csv";
+const SENSORS: &str = "sensors.csv";
+const READINGS: &str = "readings.npy";
 const MULTI_INDICES: &str = "multi_indices.npy";
 
-pub(super) const EVALUATION_FILES: [&str; 5] = [STATE_MEAN, STATE_STD, COSTS, IMAGE_DATA, PAGE];
-pub(super) const SOLUTION_FILES: [&str; 7] = [CONTROL, PICTURE, STATE_MEAN, STATE_STD, COSTS, IMAGE_DATA, PAGE];
-pub(super) const SAMPLE_FILES: [&str; 3] = ["states.npy", "adjoints.npy", "controls.npy"];
-pub(super) const GALERKIN_FILES: [&str; 1] = [MULTI_INDICES];
+pub(crate) const EVALUATION_FILES: [&str; 4] = [STATE_MEAN, STATE_STD, COSTS, PAGE];
+pub(crate) const SOLUTION_FILES: [&str; 6] = [CONTROL, PICTURE, STATE_MEAN, STATE_STD, COSTS, PAGE];
+pub(crate) const SAMPLE_FILES: [&str; 3] = ["states.npy", "adjoints.npy", "controls.npy"];
+pub(crate) const GALERKIN_FILES: [&str; 1] = [MULTI_INDICES];
 
-/// Where the histogram's tail starts if the problem has no level.
-const DEFAULT_LEVEL: f64 = 0.95;
-
-pub(super) struct Contents<'a> {
-    pub problem: &'a Problem,
-    pub settings: &'a Settings,
-    pub control: &'a [f64],
-    pub state_mean: &'a [f64],
-    pub state_std: &'a [f64],
-    pub costs: &'a [f64],
-    /// `None` for an evaluation, whose control is an input.
-    pub solved: Option<Solved<'a>>,
+pub(crate) fn factor_file(name: &str) -> String {
+    format!("{name}.npy")
 }
 
-/// What only a solve has.
-pub(super) struct Solved<'a> {
-    /// In the order of [`SAMPLE_FILES`].
-    pub samples: [Option<&'a [f64]>; 3],
-    pub residual_history: &'a [f64],
-    pub newton_history: &'a [NewtonStep],
+/// The files that depend on the problem: those for ParaView, and those of time, actuators and sensors.
+pub(crate) fn further_files(problem: &Problem) -> Vec<String> {
+    let files =
+        [(RATES, problem.actuators().len()), (SENSORS, problem.sensors().len()), (READINGS, problem.sensors().len())];
+    let devices = files.into_iter().filter(|(_, count)| *count > 0).map(|(name, _)| name.into());
+    let fields = if problem.time().is_some() { timeline::files(problem) } else { vec![paraview_file(problem).into()] };
+    fields.into_iter().chain(devices).collect()
 }
 
 fn stage_array(staging: &mut Staging, name: &str, shape: &[usize], values: &[f64]) -> Result<()> {
@@ -49,18 +50,26 @@ fn stage_array(staging: &mut Staging, name: &str, shape: &[usize], values: &[f64
 impl Contents<'_> {
     /// Stages every file but the report.
     pub fn stage(&self, staging: &mut Staging, report: &impl Summarise, title: &str, origin: &str) -> Result<()> {
-        let Self { problem, control, state_mean, state_std, costs, .. } = *self;
-        let shape = problem.node_shape();
-        let domain = Domain::new(&problem.cells(), &problem.lower(), &problem.upper(), problem.inside());
+        let Self { problem, control, state_mean, state_std, costs, readings, curves, .. } = *self;
+        let (listed, has_rates) = (report.devices(), !problem.actuators().is_empty());
+        let shape = problem.state_shape();
+        let domain = Domain::new(problem.grid(), problem.inside());
         let terms = problem.multi_indices();
 
-        if let Some(solved) = &self.solved {
-            stage_array(staging, CONTROL, &shape, control)?;
-            staging.add(PICTURE, |out| write_control_png(out, &domain, control))?;
-            for (name, values) in SAMPLE_FILES.into_iter().zip(solved.samples) {
+        if let Some(samples) = self.solved {
+            stage_array(staging, CONTROL, &problem.control_shape(), control)?;
+            staging.add(PICTURE, |out| match (has_rates, curves) {
+                (true, None) => write_png(out, &devices::rates(listed.rates, &problem.units().control)),
+                (true, Some(_)) => write_png(out, &curves::rates(listed.rates, problem.units())),
+                (false, _) => write_png(out, &control::stills(problem, control)),
+            })?;
+            for (name, values) in SAMPLE_FILES.into_iter().zip(samples) {
                 if let Some(values) = values {
-                    stage_array(staging, name, &[&[values.len() / control.len()], &shape[..]].concat(), values)?;
+                    stage_array(staging, name, &[&[values.len() / state_mean.len()], &shape[..]].concat(), values)?;
                 }
+            }
+            for Factor { name, shape, values } in self.factors {
+                stage_array(staging, &factor_file(name), shape, values)?;
             }
             if let Some(terms) = &terms {
                 let degrees: Vec<f64> = terms.iter().flatten().map(|&degree| degree as f64).collect();
@@ -71,31 +80,25 @@ impl Contents<'_> {
         stage_array(staging, STATE_STD, &shape, state_std)?;
         stage_array(staging, COSTS, &[costs.len()], costs)?;
 
-        let target = &problem.mean_target()?;
-        let fields = [("control", control), ("target", target), ("state_mean", state_mean), ("state_std", state_std)];
-        staging.add(IMAGE_DATA, |out| write_vti(out, &domain, &fields))?;
+        if has_rates {
+            staging.add(RATES, |out| sheets::rates(listed.rates).write_csv(out))?;
+        }
+        if !listed.sensors.is_empty() {
+            let by_step = curves.map_or(listed.sensors, |curves| &curves.sensors);
+            staging.add(SENSORS, |out| sheets::sensors(by_step).write_csv(out))?;
+            stage_array(staging, READINGS, &problem.readings_shape(), readings)?;
+        }
 
-        let level = problem.level().unwrap_or(DEFAULT_LEVEL);
-        let page = Page {
-            title,
-            origin,
-            status: report.outcome().status,
-            facts: &[vec![("problem", summary::size(problem))], report.facts()].concat(),
-            warnings: &report.remarks(),
-            domain: &domain,
-            control,
-            target,
-            state_mean,
-            state_std,
-            costs: match terms {
-                Some(_) => Costs::Terms(costs),
-                None => Costs::Samples { costs, weights: problem.weights(), level },
-            },
-            tolerance: self.settings.tolerance,
-            residual: report.outcome().residual,
-            residual_history: self.solved.as_ref().map_or(&[], |solved| solved.residual_history),
-            newton_history: self.solved.as_ref().map_or(&[], |solved| solved.newton_history),
-        };
+        // A field that the problem does not have is empty.
+        let fields = Fields { problem, control: if has_rates { &[] } else { control }, state_mean, state_std };
+        match curves {
+            Some(curves) => timeline::stage(staging, fields, curves, &domain)?,
+            None => {
+                let target = fields.target(0)?;
+                staging.add(paraview_file(problem), |out| write_vtk(out, &domain, &fields.at(0, &target)))?;
+            }
+        }
+        let page = page::compose(self, report, title, origin)?;
         staging.add(PAGE, |out| page.write(out))
     }
 }

@@ -11,9 +11,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::console::Console;
-use super::summary::count;
-use crate::{Phase, Progress, Runtime};
+use crate::cli::console::Console;
+use crate::problem::wording::count;
+use crate::runtime::context::{Phase, Progress, Runtime};
 
 const BAR_STEPS: u64 = 1000;
 const BAR_PAUSE: Duration = Duration::from_millis(100);
@@ -22,13 +22,13 @@ const LOG_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(6
 
 /// Where a run ends.
 #[derive(Clone, Copy)]
-pub(super) struct Goal {
+pub(crate) struct Goal {
     pub tolerance: f64,
     pub samples: usize,
 }
 
 /// Shows progress until it is dropped.
-pub(super) struct Monitor(Option<(Sender<()>, JoinHandle<()>)>);
+pub(crate) struct Monitor(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Monitor {
     /// Returns the monitor, and `runtime` set to report to it.

@@ -1,60 +1,57 @@
 //! `cmg solve`.
 
-use super::Exit;
-use super::args::Solve;
-use super::console::Console;
-use super::group::Group;
-use super::job::{Job, control_in, read_control, read_problem};
-use super::output::{Contents, GALERKIN_FILES, SAMPLE_FILES, SOLUTION_FILES, Solved};
-use crate::io::results::Command;
-use crate::io::{Draft, ProblemFile};
-use crate::{Result, Solver};
+use crate::api::solver::Solver;
+use crate::base::error::Result;
+use crate::cli::args::Solve;
+use crate::cli::console::Console;
+use crate::cli::contents::Contents;
+use crate::cli::control::{control_in, read_control};
+use crate::cli::exit::Exit;
+use crate::cli::group::Group;
+use crate::cli::job::{Job, read_problem};
+use crate::cli::output::{GALERKIN_FILES, SAMPLE_FILES, SOLUTION_FILES, factor_file, further_files};
+use crate::drivers::review::{review, validation_samples};
+use crate::io::problem_file::ProblemFile;
+use crate::io::problem_file::draft::Draft;
+use crate::io::results::manifest::Command;
+use crate::records::settings::Format;
+use crate::records::solution::Factor;
 
-pub(super) fn run(options: &Solve, group: &Group, console: Console) -> Result<Exit> {
+pub(crate) fn run(options: &Solve, group: &Group, console: Console) -> Result<Exit> {
     let common = &options.common;
     let job = Job::start(Command::Solve, common, options.out.as_deref(), &SOLUTION_FILES, group, console)?;
     let mut file = read_problem(common, Draft::build, group)?;
     file.settings.keep_samples |= options.save_samples;
     file.settings.profile |= options.profile;
+    file.settings.validate |= options.validate;
+    file.settings.validation_samples = options.validation_samples.or(file.settings.validation_samples);
     let ProblemFile { problem, settings, .. } = &file;
-    if settings.keep_samples {
+    job.will_write(&further_files(problem))?;
+    if settings.keep_samples && settings.format == Format::Full {
         job.will_write(&SAMPLE_FILES)?;
+    } else if settings.keep_samples {
+        job.will_write(Factor::NAMES.map(|names| names.map(factor_file)).as_flattened())?;
     }
     if problem.multi_indices().is_some() {
         job.will_write(&GALERKIN_FILES)?;
     }
-    let initial = options.initial.as_deref().map(|folder| read_control(&control_in(folder)?, problem));
+    let initial = options.initial.as_deref().map(|folder| Ok(read_control(&control_in(folder)?, problem)?.0));
     let initial = group.agree(initial.transpose())?;
     group.require_same(&initial)?;
+    let validation = validation_samples(problem, settings)?;
 
-    let (solution, finished, solver) = job.watch(&file, |runtime| {
+    let (mut solution, finished) = job.watch(&file, |runtime| {
         let mut solver = Solver::with_runtime(problem.clone(), settings.clone(), runtime)?;
         if let Some(control) = initial {
             solver.start_from(&control)?;
         }
-        Ok((solver.solve()?, job.seconds(), solver))
+        Ok((solver.optimise()?, job.seconds()))
     })?;
-    // Writing needs the memory back. Otherwise the process is about to end, which frees it sooner.
-    if options.out.is_some() {
-        drop(solver)
-    } else {
-        std::mem::forget(solver)
-    }
+    // The solver has given its memory back by now.
+    let samples = validation.map_or(problem.samples(), |(_, samples)| samples);
+    job.follow(settings, samples, |runtime| runtime.install(|| review(problem, settings, &mut solution, &runtime)));
 
     let mut report = solution.report.clone();
     report.seconds.setup = finished - report.seconds.solve;
-    let contents = Contents {
-        problem,
-        settings,
-        control: &solution.control,
-        state_mean: &solution.state_mean,
-        state_std: &solution.state_std,
-        costs: &solution.costs,
-        solved: Some(Solved {
-            samples: [&solution.states, &solution.adjoints, &solution.controls].map(Option::as_deref),
-            residual_history: &solution.report.residual_history,
-            newton_history: &solution.report.newton_history,
-        }),
-    };
-    job.finish(report, &contents)
+    job.finish(report, &Contents::of_solution(problem, settings, &solution))
 }

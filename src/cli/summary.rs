@@ -1,25 +1,39 @@
 //! Reports in words, for the terminal and the page.
 
-use crate::plot::number;
-use crate::{EvaluationReport, Problem, Profile, Report, Seconds, Settings, Status};
-
-/// A figure and its name.
-pub(super) type Fact = (&'static str, String);
+use crate::cli::answer::Answer;
+use crate::cli::sheets::{Devices, aligned};
+use crate::plot::axis::number;
+use crate::plot::page::Fact;
+use crate::plot::units::{self, quantity};
+use crate::problem::Problem;
+use crate::problem::definition::grid::Scheme;
+use crate::problem::wording::count;
+use crate::records::report::{EvaluationReport, Profile, Report, Seconds, Status};
+use crate::records::settings::Settings;
 
 /// How a run ended, and after how long.
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     pub status: Status,
     pub residual: f64,
     pub seconds: f64,
 }
 
 /// What the reports of a solve and of an evaluation have in common.
-pub(super) trait Summarise {
+pub(crate) trait Summarise {
     fn outcome(&self) -> Outcome;
     fn seconds_mut(&mut self) -> &mut Seconds;
-    fn facts(&self) -> Vec<Fact>;
-    /// Fallbacks and warnings.
-    fn remarks(&self) -> Vec<String>;
+    fn answer<'a>(&'a self, problem: &'a Problem) -> Answer<'a>;
+    /// What the answer has beside the miss and the control's size.
+    fn facts(&self, problem: &Problem) -> Vec<Fact>;
+    /// How the solver did.
+    fn work(&self) -> Vec<Fact>;
+    /// Warnings, and advice.
+    fn remarks(&self) -> [Vec<String>; 2];
+    /// Why it is not solved, and what may help.
+    fn diagnosis(&self) -> Option<&str>;
+    fn devices(&self) -> Devices<'_>;
+    /// The report of a solve, which chose its control for the problem's own samples.
+    fn of_solve(&self) -> Option<&Report>;
 }
 
 impl Summarise for Report {
@@ -31,34 +45,68 @@ impl Summarise for Report {
         &mut self.seconds
     }
 
-    fn facts(&self) -> Vec<Fact> {
-        let mut facts = vec![("objective", number(self.objective, 8)), ("control norm", number(self.control_norm, 7))];
-        if let Some(tail) = self.risk {
-            facts.push(("tail", tail_of(tail.level, tail.var, tail.cvar)));
-            let threshold = self.threshold.map(|threshold| format!(", threshold {}", number(threshold, 5)));
-            facts.push(("smoothing", number(tail.smoothing, 3) + &threshold.unwrap_or_default()));
-        }
-        if let Some(shares) = self.active_set {
-            let [lower, upper, zero] = [shares.lower, shares.upper, shares.zero].map(|share| number(100.0 * share, 3));
-            facts.push(("control nodes", format!("{lower}% at lower, {upper}% at upper, {zero}% zero")));
-        }
+    fn answer<'a>(&'a self, problem: &'a Problem) -> Answer<'a> {
+        let totals = self.control_total.zip(self.control_gross);
+        Answer { problem, miss: self.miss, peak: self.control_peak, totals, devices: self.devices() }
+    }
+
+    fn facts(&self, problem: &Problem) -> Vec<Fact> {
+        self.answer(problem).of_solve(self)
+    }
+
+    fn work(&self) -> Vec<Fact> {
+        let has_rates = !self.rates.is_empty();
+        let gap = self.optimality_gap.map(|gap| format!("; the objective is at most {gap:.0e} above its minimum"));
         let newton = match self.iterations.newton {
             0 => String::new(),
             steps => format!("{} Newton, ", count(steps)),
         };
+        let iterations = match has_rates {
+            true => format!("{} forward", count(self.iterations.forward)),
+            false => format!("{newton}{} linear", count(self.iterations.linear)),
+        };
+        let mut facts = vec![("method", self.method.clone())];
+        facts.extend(self.fallbacks.iter().map(|fallback| ("fallback", fallback.clone())));
         facts.extend([
-            ("unknowns", count(self.unknowns)),
-            ("method", self.method.clone()),
-            ("iterations", format!("{newton}{} linear", count(self.iterations.linear))),
-            ("residual", format!("{:.1e}", self.residual)),
-            ("time", times(self.seconds)),
+            ("iterations", format!("{iterations}, on {} unknowns", count(self.unknowns))),
+            ("residual", format!("{:.1e}{}", self.residual, gap.unwrap_or_default())),
         ]);
+        if let Some(tail) = self.risk {
+            let smoothing =
+                if has_rates { String::new() } else { format!(", smoothing {}", number(tail.smoothing, 3)) };
+            facts.push(("tail's loss", tail_of(tail.level, tail.var, tail.cvar) + &smoothing));
+        }
+        facts.extend(self.tensor_ranks.iter().map(|ranks| match ranks[..] {
+            [space, time] => ("largest ranks", format!("{space} in space, {time} in time")),
+            _ => ("largest rank", count(ranks[0])),
+        }));
+        facts.push(("time", times(self.seconds)));
         facts.extend(self.profile.iter().flat_map(profile));
         facts
     }
 
-    fn remarks(&self) -> Vec<String> {
-        labelled("fallback", &self.fallbacks).chain(labelled("warning", &self.warnings)).collect()
+    fn remarks(&self) -> [Vec<String>; 2] {
+        [labelled("warning", &self.warnings).collect(), labelled("advice", &self.advice).collect()]
+    }
+
+    fn of_solve(&self) -> Option<&Report> {
+        Some(self)
+    }
+
+    fn diagnosis(&self) -> Option<&str> {
+        self.diagnosis.as_deref()
+    }
+
+    fn devices(&self) -> Devices<'_> {
+        Devices {
+            rates: &self.rates,
+            total_rate: self.total_rate.as_ref(),
+            sensors: &self.sensors,
+            conflicts: &self.conflicts,
+            baseline: self.without_control.as_ref(),
+            validation: self.validation.as_ref(),
+            units: &self.units,
+        }
     }
 }
 
@@ -71,26 +119,49 @@ impl Summarise for EvaluationReport {
         &mut self.seconds
     }
 
-    fn facts(&self) -> Vec<Fact> {
-        let cost = self.cost;
-        vec![
-            ("mean cost", number(cost.mean, 7)),
-            ("standard deviation", number(cost.std, 5)),
-            ("largest cost", number(cost.max, 5)),
-            ("tail", tail_of(cost.level, cost.var, cost.cvar)),
-            ("control norm", number(self.control_norm, 7)),
-            ("method", self.method.clone()),
-            ("residual", format!("{:.1e}", self.residual)),
-            ("time", times(self.seconds)),
-        ]
+    fn answer<'a>(&'a self, problem: &'a Problem) -> Answer<'a> {
+        let totals = self.control_total.zip(self.control_gross);
+        Answer { problem, miss: self.miss, peak: self.control_peak, totals, devices: self.devices() }
     }
 
-    fn remarks(&self) -> Vec<String> {
-        labelled("warning", &self.warnings).collect()
+    fn facts(&self, problem: &Problem) -> Vec<Fact> {
+        let (loss, unit) = (self.cost, units::of_objective(problem));
+        let spread = format!("standard deviation {}, largest {}", number(loss.std, 5), number(loss.max, 5));
+        let facts = [
+            ("loss", format!("mean {}, {spread}", quantity(loss.mean, 7, &unit))),
+            ("tail's loss", tail_of(loss.level, loss.var, loss.cvar)),
+        ];
+        facts.into_iter().filter(|_| problem.has_miss()).collect()
+    }
+
+    fn work(&self) -> Vec<Fact> {
+        let residual = format!("{:.1e}", self.residual);
+        vec![("method", self.method.clone()), ("residual", residual), ("time", times(self.seconds))]
+    }
+
+    fn remarks(&self) -> [Vec<String>; 2] {
+        [labelled("warning", &self.warnings).collect(), labelled("advice", &self.advice).collect()]
+    }
+
+    fn of_solve(&self) -> Option<&Report> {
+        None
+    }
+
+    fn devices(&self) -> Devices<'_> {
+        let (rates, total_rate, sensors, units) = (&self.rates, self.total_rate.as_ref(), &self.sensors, &self.units);
+        Devices { rates, total_rate, sensors, conflicts: &[], baseline: None, validation: None, units }
+    }
+
+    fn diagnosis(&self) -> Option<&str> {
+        match self.status {
+            Status::MaxIterations => Some("the limit on iterations came first; raise solver.max_iterations"),
+            Status::Stagnated => Some("rounding may put this tolerance out of reach; raise solver.tolerance"),
+            _ => None,
+        }
     }
 }
 
-fn labelled(label: &str, remarks: &[String]) -> impl Iterator<Item = String> {
+pub(crate) fn labelled(label: &str, remarks: &[String]) -> impl Iterator<Item = String> {
     remarks.iter().map(move |remark| format!("{label}: {remark}"))
 }
 
@@ -103,7 +174,8 @@ fn duration(seconds: f64) -> String {
 }
 
 fn times(seconds: Seconds) -> String {
-    format!("{} setup, {} solve", duration(seconds.setup), duration(seconds.solve))
+    let review = if seconds.review > 0.0 { format!(", {} review", duration(seconds.review)) } else { String::new() };
+    format!("{} setup, {} solve{review}", duration(seconds.setup), duration(seconds.solve))
 }
 
 fn profile(profile: &Profile) -> [Fact; 2] {
@@ -113,50 +185,68 @@ fn profile(profile: &Profile) -> [Fact; 2] {
     [("time by phase", phases.join(", ")), ("time by level", levels.join(", "))]
 }
 
-/// A count with its thousands set apart.
-pub(super) fn count(value: usize) -> String {
-    if value < 1000 { value.to_string() } else { format!("{},{:03}", count(value / 1000), value % 1000) }
-}
-
-pub(super) fn bytes(bytes: u64) -> String {
+pub(crate) fn bytes(bytes: u64) -> String {
     let (unit, size) = if bytes < 1_000_000_000 { ("MB", 1e6) } else { ("GB", 1e9) };
     format!("{} {unit}", number(bytes as f64 / size, 3))
 }
 
-pub(super) fn grid(cells: &[usize]) -> String {
+pub(crate) fn grid(cells: &[usize]) -> String {
     cells.iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
 }
 
-pub(super) fn size(problem: &Problem) -> String {
+pub(crate) fn size(problem: &Problem) -> String {
     let noun = if problem.multi_indices().is_some() { "polynomial term" } else { "sample" };
     let plural = if problem.samples() == 1 { "" } else { "s" };
-    format!("{} cells, {} {noun}{plural}", grid(&problem.cells()), count(problem.samples()))
+    let graded = if problem.grid().is_graded() { "graded " } else { "" };
+    let cells = if problem.scheme() == Scheme::FiniteVolume { "finite volumes" } else { "cells" };
+    let listed = [(problem.actuators().len(), "actuator"), (problem.sensors().len(), "sensor")].into_iter();
+    let devices =
+        |(number, noun): (usize, &str)| format!(", {} {noun}{}", count(number), if number == 1 { "" } else { "s" });
+    let devices: String = listed.filter(|(number, _)| *number > 0).map(devices).collect();
+    let steps = problem.time().map_or(String::new(), |time| {
+        format!(
+            ", {} step{} to t = {}",
+            count(time.steps),
+            if time.steps == 1 { "" } else { "s" },
+            quantity(time.end, 6, &problem.units().time)
+        )
+    });
+    format!("{} {graded}{cells}, {} {noun}{plural}{steps}{devices}", grid(&problem.cells()), count(problem.samples()))
 }
 
-pub(super) fn table(facts: &[Fact]) -> String {
+pub(crate) fn table(facts: &[Fact]) -> String {
     let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
     facts.iter().map(|(name, value)| format!("  {name:width$}  {value}")).collect::<Vec<_>>().join("\n")
 }
 
 /// The summary for the terminal.
-pub(super) fn text(report: &impl Summarise, peak_memory: Option<u64>) -> String {
-    let mut facts = report.facts();
-    facts.extend(peak_memory.map(|peak| ("peak memory", bytes(peak))));
+pub(crate) fn text(problem: &Problem, report: &impl Summarise, peak_memory: Option<u64>) -> String {
+    let (answer, mut work) = (report.answer(problem), report.work());
+    work.extend(peak_memory.map(|peak| ("peak memory", bytes(peak))));
     let Outcome { status, seconds, .. } = report.outcome();
     let verdict = if status == Status::Solved { "solved in" } else { "stopped after" };
-    let heading = format!("{verdict} {}", duration(seconds));
-    [vec![heading, table(&facts)], report.remarks()].concat().join("\n")
+    let misses = Some(answer.misses()).filter(|sheet| !sheet.rows.is_empty());
+    let parts = [
+        vec![format!("{verdict} {}", duration(seconds))],
+        misses.iter().map(aligned).collect(),
+        vec![table(&[vec![answer.control()], report.facts(problem)].concat())],
+        report.devices().sheets().iter().map(aligned).collect(),
+        vec![table(&work)],
+        vec![[answer.samples(report.of_solve().is_some()), report.remarks().concat()].concat().join("\n")],
+    ];
+    parts.concat().into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
 }
 
 /// Why a run does not count as solved, and what may help.
-pub(super) fn shortfall(report: &impl Summarise, settings: &Settings) -> String {
+pub(crate) fn shortfall(report: &impl Summarise, settings: &Settings) -> String {
     let (Outcome { status, residual, .. }, tolerance) = (report.outcome(), settings.tolerance);
-    let remedy = match status {
-        Status::MaxIterations => "; raise solver.max_iterations or solver.max_newton_steps",
-        Status::Stagnated => "; rounding may put this solver.tolerance out of reach",
-        Status::Overflow => "; choose units in which the numbers are nearer to 1",
-        _ => "",
-    };
+    if let (Status::Infeasible | Status::Unbounded, Some(cause)) = (status, report.diagnosis()) {
+        return format!("{status}: {cause}");
+    }
+    let remedy = report.diagnosis().map_or(String::new(), |diagnosis| format!("; {diagnosis}"));
+    if residual <= tolerance {
+        return format!("not converged ({status}): the residual met the tolerance, but the final check failed{remedy}");
+    }
     format!("not converged ({status}): the residual is {residual:.1e} and the tolerance {tolerance:e}{remedy}")
 }
 

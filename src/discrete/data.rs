@@ -1,85 +1,45 @@
 //! Targets, loads and Dirichlet values.
 
-use std::ops::Range;
+use std::collections::BTreeMap;
 
-use collective_mg_kernels::{Buffer, Kind, Stencil, padded_lanes};
-use rayon::prelude::*;
+use collective_mg_kernels::{Buffer, Kind, Lattice, padded_lanes};
 
-use super::lanes::for_each_node;
-use super::mesh::Mesh;
-use super::units::Units;
-use super::{Operators, mass};
-use crate::problem::{BoundaryKind, Place};
-use crate::{Field, Problem, Result};
+use crate::base::error::Result;
+use crate::discrete::lanes::Difference;
+use crate::discrete::lanes::{for_each_node, gather};
+use crate::discrete::observation::Miss;
+use crate::discrete::operators::Operators;
+use crate::discrete::sampler::Sampler;
+use crate::discrete::scheme::interface::{BoundaryTerm, NodeValues};
+use crate::discrete::units::Units;
+use crate::discrete::{mass, scheme};
 
 /// The data of some samples. Each array is empty if it is 0, has one value a node if the samples share it, and
 /// else has lanes.
 #[derive(Clone, Default)]
 pub(crate) struct Data {
     pub target: Buffer<f64>,
-    /// The right-hand side of the adjoint equations, M times the target.
+    /// By tracker, then lane.
+    pub sensor_targets: Vec<f64>,
+    /// The right-hand side of the adjoint equations: M times the target, and the like for sensors.
     pub tracking: Buffer<f64>,
     /// The right-hand side of the state equations.
     pub forcing: Buffer<f64>,
     /// The Dirichlet nodes that have a value other than 0, and those values by lane.
-    pub dirichlet: (Vec<usize>, Vec<f64>),
-    /// Room for a field on its way into `forcing`.
-    spare: [Buffer<f64>; 2],
+    pub dirichlet_nodes: Vec<usize>,
+    pub dirichlet_values: Vec<f64>,
+    /// Room for the source on its way into `forcing`.
+    spare: Buffer<f64>,
 }
 
-/// Evaluates node fields for a range of samples.
-pub(crate) struct Sampler<'a> {
-    pub problem: &'a Problem,
-    pub mesh: &'a Mesh,
-    pub samples: Range<usize>,
-}
-
-impl Sampler<'_> {
-    fn width(&self, field: &Field) -> usize {
-        if self.problem.varies(field) { padded_lanes(self.samples.len()) } else { 1 }
-    }
-
-    /// Makes `out` the field at the nodes where it is `needed`, where it must be finite, and 0 elsewhere.
-    fn fill(
-        &self,
-        field: &Field,
-        width: usize,
-        needed: &(dyn Fn(usize) -> bool + Sync),
-        out: &mut Buffer<f64>,
-    ) -> Result<()> {
-        let (lattice, shared) = (&*self.mesh.lattice, !self.problem.varies(field));
-        let (extent, slab_values) = (lattice.extent(), lattice.slab_nodes() * width);
-        let slab_len = extent[1] * extent[2];
-        let per_task = (2048 / slab_len).max(1);
-        out.reset(lattice.nodes() * width);
-        let stored = &mut out[lattice.origin()[0] * slab_values..][..extent[0] * slab_values];
-        let tasks = stored.par_chunks_mut(per_task * slab_values).enumerate().map(|(task, out)| {
-            let (first, slabs) = (task * per_task, out.len() / slab_values);
-            let first_node = (first + lattice.origin()[0]) * lattice.slab_nodes();
-            let places = collective_mg_kernels::Lattice::positions([slabs, extent[1], extent[2]]);
-            let nodes = places.map(|at| lattice.node([first + at[0], at[1], at[2]])).enumerate();
-            let nodes: Vec<_> = nodes.filter(|&(_, node)| needed(node)).collect();
-            let mut values = vec![0.0; slabs * slab_len];
-            let samples = if shared { 0..1 } else { self.samples.clone() };
-            for (lane, sample) in samples.enumerate().filter(|_| !nodes.is_empty()) {
-                self.problem.evaluate(field, Place::Nodes, sample, first * slab_len, &mut values)?;
-                for &(index, node) in &nodes {
-                    if !values[index].is_finite() {
-                        return Err(self.problem.bad_value(
-                            field,
-                            Place::Nodes,
-                            sample,
-                            first * slab_len + index,
-                            values[index],
-                            "finite",
-                        ));
-                    }
-                    out[(node - first_node) * width + lane..][..if shared { width } else { 1 }].fill(values[index]);
-                }
-            }
-            Ok(())
-        });
-        tasks.collect::<Vec<_>>().into_iter().collect()
+/// Gives an array at least `width` values a node.
+pub(crate) fn widen(values: &mut Buffer<f64>, nodes: usize, width: usize) {
+    if values.len() < nodes * width {
+        let shared = values.to_vec();
+        values.reset(nodes * width);
+        if !shared.is_empty() {
+            for_each_node(values, width, |node, lanes| lanes.fill(shared[node]));
+        }
     }
 }
 
@@ -91,124 +51,168 @@ impl Data {
 
     /// Whether any Dirichlet value is not 0.
     pub fn is_lifted(&self) -> bool {
-        self.dirichlet.1.iter().any(|&value| value != 0.0)
+        self.dirichlet_values.iter().any(|&value| value != 0.0)
     }
 
     /// Reads the data, in the user's units of state.
     pub fn load(&mut self, sampler: &Sampler, operators: &Operators, units: &Units) -> Result<()> {
+        let problem = sampler.problem;
+        let observed = |node: usize| operators.cell_mass().row_sums[node] > 0.0;
+        sampler.fill(problem.target(), sampler.width(problem.target()), &observed, &mut self.target)?;
+        self.sensor_targets.clear();
+        for tracker in operators.trackers() {
+            let mut lanes = problem.sensor_targets(tracker.index, 0, sampler.samples.clone())?.unwrap_or_default();
+            lanes.resize(operators.lanes(), 0.0);
+            self.sensor_targets.extend(lanes);
+        }
+        self.track(operators);
+        self.load_forcing(sampler, operators, units)
+    }
+
+    /// Reads the loads and the Dirichlet values alone.
+    pub fn load_forcing(&mut self, sampler: &Sampler, operators: &Operators, units: &Units) -> Result<()> {
         let Sampler { problem, mesh, .. } = *sampler;
         let lattice = &*mesh.lattice;
-        let observed = |node: usize| operators.mass.leak[node] > 0.0;
-        sampler.fill(problem.target(), sampler.width(problem.target()), &observed, &mut self.target)?;
-        self.tracking.reset(self.target.len());
-        operators.mass.multiply(lattice, &self.target, &mut self.tracking);
+        self.load_source(sampler, units)?;
 
-        let mut loads: Vec<(&Field, Stencil<f64>)> = Vec::new();
-        if !problem.source().is_zero() {
-            loads.push((problem.source(), mass::of_region(mesh, problem.mass(), problem.inside())));
-        }
-        let mut values = std::collections::BTreeMap::new();
-        for (index, entry) in problem.boundaries().iter().enumerate() {
-            let faces = mesh.faces.iter().filter(|face| face.entry == Some(index));
-            if entry.kind == BoundaryKind::Dirichlet {
-                let nodes = mesh.nodes_of(faces);
-                if entry.value.is_zero() {
-                    nodes.iter().for_each(|node| drop(values.remove(node)));
-                    continue;
+        let mut dirichlet = BTreeMap::new();
+        for entry in 0..problem.boundaries().len() {
+            match scheme::of(mesh).boundary_term(sampler, entry, units, &operators.boundary_gains)? {
+                BoundaryTerm::None => {}
+                BoundaryTerm::Load(load) => self.add_load(lattice, &load),
+                BoundaryTerm::Zeros(nodes) => nodes.iter().for_each(|node| drop(dirichlet.remove(node))),
+                BoundaryTerm::Values(NodeValues { nodes, width, values }) => {
+                    for (node, values) in nodes.into_iter().zip(values.chunks(width)) {
+                        let lanes = operators.live.iter().zip(values.iter().cycle()).map(|(live, value)| live * value);
+                        dirichlet.insert(node, lanes.collect::<Vec<_>>());
+                    }
                 }
-                let width = sampler.width(&entry.value);
-                sampler.fill(&entry.value, width, &|node| nodes.binary_search(&node).is_ok(), &mut self.spare[0])?;
-                for node in nodes {
-                    let lanes = operators
-                        .live
-                        .iter()
-                        .enumerate()
-                        .map(|(lane, live)| live * self.spare[0][node * width + lane % width]);
-                    values.insert(node, lanes.collect::<Vec<_>>());
-                }
-            } else if !entry.value.is_zero() {
-                loads.push((&entry.value, mass::of_faces(mesh, problem.mass(), faces, 1.0)));
             }
         }
-        self.dirichlet = (values.keys().copied().collect(), values.into_values().flatten().collect());
-
-        let width = loads.iter().map(|(field, _)| sampler.width(field)).max().unwrap_or(0);
-        self.forcing.reset(lattice.nodes() * width);
-        for (field, mass) in loads {
-            let [values, product] = &mut self.spare;
-            // A lumped load never reads a Dirichlet node, so a source may be singular there.
-            let needed =
-                |node: usize| mass.leak[node] > 0.0 && (lattice.kinds()[node] == Kind::Free || !mass.arms().is_empty());
-            sampler.fill(field, width, &needed, values)?;
-            product.reset(values.len());
-            mass.multiply(lattice, values, product);
-            for_each_node(&mut self.forcing, width, |node, sums| {
-                let free = f64::from(u8::from(lattice.kinds()[node] == Kind::Free));
-                sums.iter_mut()
-                    .zip(&product[node * width..])
-                    .for_each(|(sum, term)| *sum += free * term / units.stiffness);
-            });
-        }
+        self.dirichlet_nodes = dirichlet.keys().copied().collect();
+        self.dirichlet_values = dirichlet.into_values().flatten().collect();
         Ok(())
+    }
+
+    /// Makes `tracking` that of the targets.
+    pub fn track(&mut self, operators: &Operators) {
+        let (nodes, lanes) = (operators.lattice.nodes(), operators.lanes());
+        self.tracking.reset(self.target.len());
+        operators.cell_mass().multiply(&operators.lattice, &self.target, &mut self.tracking);
+        if !operators.trackers().is_empty() {
+            widen(&mut self.tracking, nodes, lanes);
+        }
+        for (tracker, targets) in operators.trackers().iter().zip(self.sensor_targets.chunks(lanes)) {
+            for &(node, share) in &tracker.probe.0 {
+                let sums = self.tracking[node * lanes..].iter_mut().zip(targets);
+                sums.for_each(|(sum, target)| *sum += tracker.weight * share * target);
+            }
+        }
+    }
+
+    /// Some states less their targets.
+    pub fn miss<'a>(&'a self, states: &'a [f64]) -> Miss<'a> {
+        Miss { cells: Difference { plus: states, minus: &self.target }, sensors: Some(&self.sensor_targets) }
+    }
+
+    /// Makes `forcing` the source's load.
+    fn load_source(&mut self, sampler: &Sampler, units: &Units) -> Result<()> {
+        let Sampler { problem, mesh, .. } = *sampler;
+        let (lattice, source) = (&*mesh.lattice, problem.source());
+        if source.is_zero() {
+            self.forcing.reset(0);
+            return Ok(());
+        }
+        let (mass, width) = (mass::of_region(mesh, problem.mass(), problem.inside()), sampler.width(source));
+        let is_free = |node: usize| lattice.kinds()[node] == Kind::Free;
+        // A lumped load never reads a Dirichlet node, so a source may be singular there.
+        let needed = |node: usize| mass.row_sums[node] > 0.0 && (is_free(node) || !mass.arms().is_empty());
+        sampler.fill(source, width, &needed, &mut self.spare)?;
+        self.forcing.reset(self.spare.len());
+        mass.multiply(lattice, &self.spare, &mut self.forcing);
+        for_each_node(&mut self.forcing, width, |node, loads| {
+            loads.iter_mut().for_each(|load| *load = if is_free(node) { *load / units.stiffness } else { 0.0 });
+        });
+        Ok(())
+    }
+
+    /// Adds to `forcing`, which gets lanes if the load has them.
+    fn add_load(&mut self, lattice: &Lattice, load: &NodeValues) {
+        widen(&mut self.forcing, lattice.nodes(), load.width);
+        let width = self.forcing.len() / lattice.nodes();
+        for (&node, terms) in load.nodes.iter().zip(load.values.chunks(load.width)) {
+            if lattice.kinds()[node] == Kind::Free {
+                let sums = self.forcing[node * width..][..width].iter_mut();
+                sums.zip(terms.iter().cycle()).for_each(|(sum, term)| *sum += term);
+            }
+        }
     }
 
     /// Roughly the size of the state that these data call for.
     pub fn size(&self, operators: &Operators) -> f64 {
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         largest(&self.target)
-            .max(largest(&self.dirichlet.1))
+            .max(largest(&self.sensor_targets))
+            .max(largest(&self.dirichlet_values))
             .max(largest(&self.forcing) / operators.lowest_eigenvalue())
     }
 
     /// Changes the unit of state.
     pub fn divide(&mut self, unit: f64) {
-        for values in [&mut self.target[..], &mut self.tracking, &mut self.forcing, &mut self.dirichlet.1] {
+        for values in [
+            &mut self.target[..],
+            &mut self.sensor_targets,
+            &mut self.tracking,
+            &mut self.forcing,
+            &mut self.dirichlet_values,
+        ] {
             values.iter_mut().for_each(|value| *value /= unit);
         }
     }
 
     /// Whether only the control drives the states.
     pub fn is_unforced(&self) -> bool {
-        self.forcing.iter().chain(&self.dirichlet.1).all(|&value| value == 0.0)
+        self.forcing.iter().chain(&self.dirichlet_values).all(|&value| value == 0.0)
     }
 
-    /// Sets the states at all Dirichlet nodes to their values, plus what `steering(node, lane)` adds.
+    /// Sets the states at all Dirichlet nodes to their values, plus what `control_part(node, lane)` adds.
     pub fn impose(
         &self,
         operators: &Operators,
         states: &mut [f64],
-        steering: impl Fn(usize, usize) -> f64,
+        control_part: impl Fn(usize, usize) -> f64,
         clear: bool,
     ) {
         let lanes = operators.lanes();
         for (node, &kind) in operators.lattice.kinds().iter().enumerate() {
-            if kind == Kind::Steered || clear && kind == Kind::Fixed {
+            if kind == Kind::Controlled || clear && kind == Kind::Fixed {
                 for (lane, state) in states[node * lanes..][..lanes].iter_mut().enumerate() {
-                    *state = if kind == Kind::Steered { steering(node, lane) } else { 0.0 };
+                    *state = if kind == Kind::Controlled { control_part(node, lane) } else { 0.0 };
                 }
             }
         }
-        for (&node, values) in self.dirichlet.0.iter().zip(self.dirichlet.1.chunks(lanes)) {
-            let steered = operators.lattice.kinds()[node] == Kind::Steered;
+        for (&node, values) in self.dirichlet_nodes.iter().zip(self.dirichlet_values.chunks(lanes)) {
+            let controlled = operators.lattice.kinds()[node] == Kind::Controlled;
             for (state, value) in states[node * lanes..].iter_mut().zip(values) {
-                *state = value + if steered { *state } else { 0.0 };
+                *state = value + if controlled { *state } else { 0.0 };
             }
         }
     }
 
-    /// Takes some lanes of another set of data, into `lanes` lanes.
-    pub fn pick_lanes(&mut self, from: &Self, (from_lanes, nodes): (usize, usize), picked: &[usize]) {
-        let lanes = padded_lanes(picked.len());
+    /// Takes some lanes of another set of data, which go with the operators `source`.
+    pub fn pick_lanes(&mut self, from: &Self, source: &Operators, picked: &[usize]) {
+        let (lanes, from_lanes, nodes) = (padded_lanes(picked.len()), source.lanes(), source.lattice.nodes());
         for (to, from) in [(&mut self.tracking, &from.tracking), (&mut self.forcing, &from.forcing)] {
             if from.len() > nodes {
                 to.reset(nodes * lanes);
-                super::lanes::gather(to, lanes, from, from_lanes, picked);
+                gather(to, lanes, from, from_lanes, picked);
             } else {
                 to.reset(from.len());
                 to.copy_from_slice(from);
             }
         }
-        self.dirichlet = (from.dirichlet.0.clone(), vec![0.0; from.dirichlet.0.len() * lanes]);
-        super::lanes::gather(&mut self.dirichlet.1, lanes, &from.dirichlet.1, from_lanes, picked);
+        self.dirichlet_nodes.clone_from(&from.dirichlet_nodes);
+        self.dirichlet_values = vec![0.0; from.dirichlet_nodes.len() * lanes];
+        gather(&mut self.dirichlet_values, lanes, &from.dirichlet_values, from_lanes, picked);
     }
 }

@@ -5,10 +5,10 @@ use std::ops::Range;
 use collective_mg_kernels::{Lattice, Stencil};
 use rayon::prelude::*;
 
-use crate::peers::Peers;
+use crate::runtime::processes::Processes;
 
 /// Values in one parallel job.
-const JOB: usize = 1 << 15;
+pub(crate) const JOB: usize = 1 << 15;
 
 /// Calls `visit(node, lanes)` for every node, in parallel.
 pub(crate) fn for_each_node(values: &mut [f64], width: usize, visit: impl Fn(usize, &mut [f64]) + Sync) {
@@ -74,13 +74,18 @@ impl<'a> Difference<'a> {
 pub(crate) fn products(stencil: &Stencil<f64>, lattice: &Lattice, a: Difference, b: Difference) -> Vec<f64> {
     let lanes = a.plus.len() / lattice.nodes();
     let distances: Vec<_> = stencil.arms().iter().map(|&arm| lattice.distance(arm) as usize).collect();
+    if lanes == 1 && distances.is_empty() && a.minus.is_empty() && b.minus.is_empty() {
+        return sum_over_nodes(stencil.row_sums.len(), 1, |nodes, sum| {
+            sum[0] = nodes.map(|node| stencil.row_sums[node] * a.plus[node] * b.plus[node]).sum();
+        });
+    }
     sum_over_nodes(lattice.nodes(), lanes, |nodes, sums| {
         let [mut a_here, mut b_here, mut a_there, mut b_there] = std::array::from_fn(|_| vec![0.0; lanes]);
         for node in nodes {
             a.at(node, &mut a_here);
             b.at(node, &mut b_here);
-            let leak = stencil.leak_at(node).map_or(0.0, |leak| leak[0]);
-            sums.iter_mut().zip(a_here.iter().zip(&b_here)).for_each(|(sum, (a, b))| *sum += leak * a * b);
+            let row_sums = stencil.row_sum_at(node).map_or(0.0, |row_sums| row_sums[0]);
+            sums.iter_mut().zip(a_here.iter().zip(&b_here)).for_each(|(sum, (a, b))| *sum += row_sums * a * b);
             for (arm, distance) in distances.iter().enumerate() {
                 let edge = stencil.edge(node, arm)[0];
                 if edge != 0.0 {
@@ -112,7 +117,7 @@ pub(crate) fn weighted_sum(weights: &[f64], values: &[f64], term: impl Fn(f64) -
 }
 
 /// The mean and the variance at each node, over lanes whose weights sum to 1 in all processes together.
-pub(crate) fn node_moments(values: &[f64], weights: &[f64], peers: &Peers) -> [Vec<f64>; 2] {
+pub(crate) fn node_moments(values: &[f64], weights: &[f64], processes: &Processes) -> [Vec<f64>; 2] {
     let (own, nodes) =
         (weights.iter().sum::<f64>(), values.par_chunks(weights.len()).with_min_len(JOB / weights.len() + 1));
     let (mut mean, mut variance): (Vec<f64>, Vec<f64>) = nodes
@@ -122,13 +127,13 @@ pub(crate) fn node_moments(values: &[f64], weights: &[f64], peers: &Peers) -> [V
             (sum, weighted_sum(weights, values, |value| (value - centre) * (value - centre)))
         })
         .unzip();
-    if peers.size() > 1 {
+    if processes.size() > 1 {
         let sums = mean.clone();
-        peers.sum(&mut mean);
+        processes.sum(&mut mean);
         for ((variance, sum), mean) in variance.iter_mut().zip(sums).zip(&mean).filter(|_| own > 0.0) {
             *variance += own * (sum / own - mean).powi(2);
         }
-        peers.sum(&mut variance);
+        processes.sum(&mut variance);
     }
     [mean, variance]
 }

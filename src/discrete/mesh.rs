@@ -1,19 +1,24 @@
-//! Cells, boundary faces and the kind of each node.
+//! The cells and boundary faces of a problem, along the lattice's axes.
 
 use std::sync::Arc;
 
 use collective_mg_kernels::{Kind, Lattice};
 
-use crate::problem::{BoundaryKind, ControlKind, Side};
-use crate::{Error, Problem, Result};
+use crate::base::error::{Error, Result};
+use crate::problem::Problem;
+use crate::problem::definition::boundary::{Boundary, BoundaryKind};
+use crate::problem::definition::diffusion::Component;
+use crate::problem::definition::grid::{End, Scheme};
+use crate::problem::region::{Contact, Pieces, for_each_boundary_face};
 
 /// A face between an inside cell and the outside.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Face {
-    /// The position of its lowest node.
-    pub corner: [usize; 3],
+    /// The position of the inside cell.
+    pub cell: [usize; 3],
     /// The lattice axis that it is normal to.
     pub normal: usize,
+    pub end: End,
     /// The last `[[boundary]]` entry that picks it.
     pub entry: Option<usize>,
     /// Whether a boundary control acts on it.
@@ -23,10 +28,18 @@ pub(crate) struct Face {
 /// The grid of a problem along the lattice's three axes. An axis that is not in use has one cell and one node.
 pub(crate) struct Mesh {
     pub lattice: Arc<Lattice>,
+    pub scheme: Scheme,
     pub cells: [usize; 3],
+    /// The cells' mean width along each axis.
     pub spacing: [f64; 3],
-    lower: [f64; 3],
+    /// Each cell's width over that mean.
+    pub widths: [Vec<f64>; 3],
+    /// In the order of their cells.
     pub faces: Vec<Face>,
+    /// For each `[[boundary]]` entry, its places in `faces`.
+    pub entry_faces: Vec<Vec<usize>>,
+    /// The nodes' coordinates along x, y and z.
+    pub coordinates: Vec<Vec<f64>>,
 }
 
 /// Spreads per-axis values over the lattice's axes.
@@ -36,101 +49,70 @@ pub(crate) fn along_lattice<T: Copy>(values: &[T], unused: T) -> [T; 3] {
     spread
 }
 
-/// The offsets of an element's corners from its lowest one, where bit k of the index is a step along `axes[k]`.
-pub(crate) fn corners(axes: &[usize]) -> Vec<[usize; 3]> {
-    let corner = |bits: usize| {
-        let mut offset = [0; 3];
-        axes.iter().enumerate().for_each(|(bit, &axis)| offset[axis] = bits >> bit & 1);
-        offset
-    };
-    (0..1 << axes.len()).map(corner).collect()
-}
-
-fn flat(at: [usize; 3], shape: [usize; 3]) -> usize {
+/// The index in C order of a position in a box.
+pub(crate) fn flat(at: [usize; 3], shape: [usize; 3]) -> usize {
     (at[0] * shape[1] + at[1]) * shape[2] + at[2]
 }
 
 impl Mesh {
-    pub fn new(problem: &Problem) -> Result<Self> {
-        let (cells, extent) = (along_lattice(&problem.cells(), 1), along_lattice(&problem.node_shape(), 1));
-        let axes = Lattice::axes_of(problem.dim());
-        let mut mesh = Self {
-            lattice: Arc::new(Lattice::new(problem.dim(), [1; 3], &[Kind::Void])),
-            cells,
-            spacing: along_lattice(&problem.spacing(), 1.0),
-            lower: along_lattice(&problem.lower(), 0.0),
-            faces: Vec::new(),
-        };
-        let (inside, mut kinds) = (problem.inside(), vec![Kind::Void; extent.iter().product()]);
-        let cell_corners: Vec<_> = corners(axes).into_iter().map(|offset| flat(offset, extent)).collect();
-        let strides = [cells[1] * cells[2], cells[2], 1];
-        for (cell, at) in Lattice::positions(cells).enumerate().filter(|(cell, _)| inside[*cell]) {
-            let lowest = flat(at, extent);
-            cell_corners.iter().for_each(|corner| kinds[lowest + corner] = Kind::Free);
-            for (index, &axis) in axes.iter().enumerate() {
-                let (first, last) = (at[axis] == 0, at[axis] + 1 == cells[axis]);
-                if first || !inside[cell - strides[axis]] {
-                    mesh.add_face(problem, at, axis, first.then(|| Side::of(index, false)));
-                }
-                if last || !inside[cell + strides[axis]] {
-                    let mut corner = at;
-                    corner[axis] += 1;
-                    mesh.add_face(problem, corner, axis, last.then(|| Side::of(index, true)));
-                }
-            }
+    /// The cells and faces, with a lattice that has no nodes yet: those are the scheme's to place.
+    pub fn without_nodes(problem: &Problem) -> Self {
+        let (grid, control, axes) = (problem.grid(), problem.control(), Lattice::axes_of(problem.dim()));
+        let mut widths = [(); 3].map(|()| vec![1.0]);
+        for (axis, &along) in axes.iter().enumerate() {
+            widths[along] = match grid.graded_widths(axis) {
+                Some(given) => given.iter().map(|width| width / grid.spacing(axis)).collect(),
+                None => vec![1.0; grid.cells[axis]],
+            };
         }
-        let steered = problem.control().kind == ControlKind::Dirichlet;
-        let face_corners = [0, 1, 2].map(|normal| corners(&mesh.face_axes(normal)));
-        for face in &mesh.faces {
-            let is_dirichlet = face.kind(problem) == BoundaryKind::Dirichlet;
-            if steered && face.controlled && !is_dirichlet {
-                let cause = format!(
-                    "the face at {} has a Dirichlet control but no Dirichlet condition",
-                    mesh.describe(face.corner)
-                );
-                return Err(Error::invalid(
-                    "control.sides",
-                    cause + "; pick other faces, or change their [[boundary]] entry",
-                ));
-            }
-            for &offset in face_corners[face.normal].iter().filter(|_| is_dirichlet) {
-                let kind = &mut kinds[flat(face.corner, extent) + flat(offset, extent)];
-                *kind = if *kind == Kind::Steered || steered && face.controlled { Kind::Steered } else { Kind::Fixed };
-            }
-        }
-        mesh.lattice = Arc::new(Lattice::new(problem.dim(), extent, &kinds));
-        Ok(mesh)
-    }
-
-    fn add_face(&mut self, problem: &Problem, corner: [usize; 3], normal: usize, side: Option<Side>) {
-        let mut centre = [0.0; 3];
-        for (value, &axis) in centre.iter_mut().zip(self.lattice.axes()) {
-            *value =
-                self.lower[axis] + self.spacing[axis] * (corner[axis] as f64 + if axis == normal { 0.0 } else { 0.5 });
-        }
-        let control = problem.control();
-        self.faces.push(Face {
-            corner,
-            normal,
-            entry: problem.boundaries().iter().rposition(|entry| entry.faces.picks(side, centre)),
-            controlled: control.kind != ControlKind::Distributed && control.faces.picks(side, centre),
+        let (mut faces, mut entry_faces) = (Vec::new(), vec![Vec::new(); problem.boundaries().len()]);
+        for_each_boundary_face(grid, problem.inside(), |face| {
+            let entry = face.entry(problem.boundaries());
+            entry.into_iter().for_each(|entry| entry_faces[entry].push(faces.len()));
+            faces.push(Face {
+                cell: along_lattice(&face.indices[..axes.len()], 0),
+                normal: axes[face.normal],
+                end: face.end,
+                entry,
+                controlled: control.kind.is_on_faces() && control.faces.picks(face.side, face.centre),
+            });
         });
+        Self {
+            lattice: Arc::new(Lattice::new(problem.dim(), [1; 3], &[Kind::Void])),
+            scheme: problem.scheme(),
+            cells: along_lattice(&problem.cells(), 1),
+            spacing: along_lattice(&problem.spacing(), 1.0),
+            widths,
+            faces,
+            entry_faces,
+            coordinates: problem.node_coordinates(),
+        }
     }
 
-    /// The axes along a face.
-    pub fn face_axes(&self, normal: usize) -> Vec<usize> {
-        self.lattice.axes().iter().copied().filter(|&axis| axis != normal).collect()
+    /// The faces that a `[[boundary]]` entry has the last word on.
+    pub fn faces_of(&self, entry: usize) -> impl Iterator<Item = &Face> + Clone {
+        self.entry_faces[entry].iter().map(|&face| &self.faces[face])
     }
 
-    /// The stored nodes of some faces, in order and once each.
-    pub fn nodes_of<'a>(&self, faces: impl Iterator<Item = &'a Face>) -> Vec<usize> {
-        let distances = [0, 1, 2].map(|normal| self.distances(&corners(&self.face_axes(normal))));
-        let mut nodes: Vec<_> = faces
-            .flat_map(|face| distances[face.normal].iter().map(|step| self.lattice.node(face.corner) + step))
-            .collect();
-        nodes.sort_unstable();
-        nodes.dedup();
-        nodes
+    /// The lattice axes along which a component gives the coefficient.
+    pub fn axes_of(&self, problem: &Problem, component: Component) -> Vec<usize> {
+        let axes = self.lattice.axes().iter().enumerate();
+        axes.filter(|&(axis, _)| problem.component(axis) == component).map(|(_, &along)| along).collect()
+    }
+
+    /// A cell's volume over the mean.
+    pub fn volume(&self, cell: [usize; 3]) -> f64 {
+        self.widths[0][cell[0]] * self.widths[1][cell[1]] * self.widths[2][cell[2]]
+    }
+
+    /// The area of a cell's faces across an axis, over the mean.
+    pub fn area(&self, cell: [usize; 3], normal: usize) -> f64 {
+        (0..3).filter(|&axis| axis != normal).map(|axis| self.widths[axis][cell[axis]]).product()
+    }
+
+    /// The lattice's three values as x, y and z have them.
+    pub fn along_problem(&self, at: [usize; 3]) -> [usize; 3] {
+        std::array::from_fn(|axis| self.lattice.axes().get(axis).map_or(0, |&along| at[along]))
     }
 
     /// How far each offset leads in storage.
@@ -140,10 +122,8 @@ impl Mesh {
 
     /// A node's coordinates, for a message.
     pub fn describe(&self, at: [usize; 3]) -> String {
-        let coordinate = |(name, &axis): (char, &usize)| {
-            format!("{name} = {}", (self.lower[axis] + self.spacing[axis] * at[axis] as f64) as f32)
-        };
-        "xyz".chars().zip(self.lattice.axes()).map(coordinate).collect::<Vec<_>>().join(", ")
+        let named = "xyz".chars().zip(&self.coordinates).zip(self.along_problem(at));
+        named.map(|((name, along), at)| format!("{name} = {}", along[at] as f32)).collect::<Vec<_>>().join(", ")
     }
 
     /// [`Self::describe`] for a stored node.
@@ -162,21 +142,35 @@ impl Mesh {
         self.lattice.box_nodes().map(value).collect()
     }
 
-    /// A user's control by stored node. Nodes that carry no control are left out.
-    pub fn import_control(&self, control: &[f64], operators: &super::Operators) -> Result<Vec<f64>> {
-        if control.len() != self.box_len() {
+    /// The place of each value of a user's array of so many steps, in one by step and stored node.
+    pub fn box_entries(&self, steps: usize) -> impl Iterator<Item = usize> + '_ {
+        (0..steps).flat_map(move |step| self.lattice.box_nodes().map(move |node| step * self.lattice.nodes() + node))
+    }
+
+    /// [`Self::to_box`] for each of so many steps.
+    pub fn to_boxes(&self, steps: usize, value: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut values = Vec::with_capacity(steps * self.box_len());
+        self.box_entries(steps).for_each(|entry| values.push(value(entry)));
+        values
+    }
+
+    /// A user's control by step and stored node. Nodes outside its `support` are left out.
+    pub fn import_control(&self, control: &[f64], support: Vec<f64>) -> Result<Vec<f64>> {
+        let (nodes, steps) = (self.lattice.nodes(), support.len() / self.lattice.nodes());
+        if control.len() != steps * self.box_len() {
             let shape: Vec<_> = self.lattice.axes().iter().map(|&axis| self.lattice.extent()[axis]).collect();
+            let each = if steps > 1 { format!(" in each of {steps} time steps") } else { String::new() };
             return Err(Error::invalid(
                 "control",
-                format!("has {} values, but the grid's nodes have the shape {shape:?}", control.len()),
+                format!("has {} values, but the grid's nodes have the shape {shape:?}{each}", control.len()),
             ));
         }
-        let mut stored = operators.support();
-        for (node, &value) in self.lattice.box_nodes().zip(control) {
+        let mut stored = support;
+        for (node, &value) in self.box_entries(steps).zip(control) {
             if stored[node] != 0.0 && !value.is_finite() {
                 return Err(Error::invalid(
                     "control",
-                    format!("must be finite, but is {value} at {}", self.describe_node(node)),
+                    format!("must be finite, but is {value} at {}", self.describe_node(node % nodes)),
                 ));
             }
             stored[node] = if stored[node] != 0.0 { value } else { 0.0 };
@@ -184,38 +178,30 @@ impl Mesh {
         Ok(stored)
     }
 
-    /// The nodes of each piece of the region that touches no Dirichlet node.
-    pub fn floating_pieces(&self, problem: &Problem) -> Vec<Vec<usize>> {
-        if self.faces.iter().all(|face| face.kind(problem) == BoundaryKind::Dirichlet) {
+    /// The cells of each piece of the region that has no Dirichlet face.
+    pub fn floating_pieces(&self, problem: &Problem) -> Vec<Vec<[usize; 3]>> {
+        let is_dirichlet = |face: &&Face| face.kind(problem) == BoundaryKind::Dirichlet;
+        let dirichlet_faces = self.faces.iter().filter(is_dirichlet).count();
+        if dirichlet_faces == self.faces.len() || dirichlet_faces > 0 && problem.grid().region.is_none() {
             return Vec::new();
         }
-        let mut parent: Vec<usize> = (0..self.lattice.nodes()).collect();
-        fn root(parent: &mut [usize], mut node: usize) -> usize {
-            while parent[node] != node {
-                parent[node] = parent[parent[node]];
-                node = parent[node];
-            }
-            node
+        let pieces = Pieces::new(problem.grid(), problem.inside(), Contact::of(problem.grid()));
+        let mut floating = vec![Some(Vec::new()); pieces.count];
+        self.faces.iter().filter(is_dirichlet).for_each(|face| floating[pieces.of(flat(face.cell, self.cells))] = None);
+        for (cell, at) in Lattice::positions(self.cells).enumerate().filter(|(cell, _)| problem.inside()[*cell]) {
+            floating[pieces.of(cell)].iter_mut().for_each(|cells| cells.push(at));
         }
-        let steps = self.distances(&corners(self.lattice.axes()));
-        for (at, _) in Lattice::positions(self.cells).zip(problem.inside()).filter(|(_, inside)| **inside) {
-            let lowest = self.lattice.node(at);
-            for step in &steps[1..] {
-                let (a, b) = (root(&mut parent, lowest), root(&mut parent, lowest + step));
-                parent[a.max(b)] = a.min(b);
-            }
-        }
-        let mut pieces = std::collections::BTreeMap::<usize, Vec<usize>>::new();
-        let kinds = self.lattice.kinds();
-        for node in (0..kinds.len()).filter(|&node| kinds[node] != Kind::Void) {
-            pieces.entry(root(&mut parent, node)).or_default().push(node);
-        }
-        pieces.into_values().filter(|piece| piece.iter().all(|&node| kinds[node] == Kind::Free)).collect()
+        floating.into_iter().flatten().collect()
     }
 }
 
 impl Face {
     pub fn kind(&self, problem: &Problem) -> BoundaryKind {
         self.entry.map_or(BoundaryKind::Dirichlet, |entry| problem.boundaries()[entry].kind)
+    }
+
+    /// Whether its condition ties the state to a level.
+    pub fn holds(&self, problem: &Problem) -> bool {
+        self.entry.map(|entry| &problem.boundaries()[entry]).is_none_or(Boundary::holds)
     }
 }

@@ -1,18 +1,21 @@
 //! From a problem to stencils and right-hand sides, scaled so that units do not matter.
 
-mod data;
+pub(crate) mod control;
+pub(crate) mod data;
+pub(crate) mod datum;
 pub(crate) mod footprint;
 pub(crate) mod lanes;
-mod mass;
-mod mesh;
-mod operators;
-mod stiffness;
-mod system;
-mod units;
-
-pub(crate) use data::{Data, Sampler};
-pub(crate) use mass::of_region as mass_of_region;
-pub(crate) use mesh::Mesh;
-pub(crate) use operators::Operators;
-pub(crate) use system::{Coupling, LowRank, Rhs, System};
-pub(crate) use units::Units;
+pub(crate) mod loads;
+pub(crate) mod mass;
+pub(crate) mod mesh;
+pub(crate) mod observation;
+pub(crate) mod operators;
+pub(crate) mod sampler;
+pub(crate) mod samples;
+pub(crate) mod scheme;
+pub(crate) mod sensors;
+pub(crate) mod spacing;
+pub(crate) mod storage;
+pub(crate) mod system;
+pub(crate) mod units;
+pub(crate) mod upscaling;

@@ -3,27 +3,56 @@
 use std::sync::Arc;
 
 use collective_mg_kernels::{Kind, Kronecker, Lattice, Real, Stencil, padded_lanes};
+use rayon::prelude::*;
 
-use super::mesh::Mesh;
-use super::units::Units;
-use super::{mass, stiffness};
-use crate::problem::{BoundaryKind, ControlKind, Place, Space};
-use crate::{Error, Problem, Result};
+use crate::base::error::{Error, Result};
+use crate::discrete::mesh::Mesh;
+use crate::discrete::scheme::elements;
+use crate::discrete::scheme::interface::Assembly;
+use crate::discrete::sensors::Observation;
+use crate::discrete::spacing::Spacing;
+use crate::discrete::units::Units;
+use crate::discrete::{mass, scheme, storage};
+use crate::problem::Problem;
+use crate::problem::definition::control::{ControlKind, Space};
+
+/// Steps of the power method for [`Operators::spread`], which needs a digit or two.
+const POWER_STEPS: usize = 30;
+/// A larger spread is taken as this, so that what is divided by its distance from 1 stays bounded.
+const LARGEST_SPREAD: f64 = 0.99;
+
+/// The sum of `G_k (x) A_k` over the random variables.
+#[derive(Clone)]
+pub(crate) struct Fluctuation {
+    /// A_k in lane k.
+    pub stencil: Stencil<f64>,
+    /// The problem whose chaos has the G_k.
+    pub problem: Problem,
+}
 
 /// What a linear solver needs of a problem, for some of its samples.
 #[derive(Clone)]
 pub(crate) struct Operators {
     pub lattice: Arc<Lattice>,
-    /// A typical edge of A along each lattice axis.
-    pub strength: [f64; 3],
-    /// A. Lanes beyond the samples repeat the last one.
+    /// The time steps for each of which a control has values at the nodes; 1 for the operators of one step.
+    pub steps: usize,
+    pub spacing: Arc<Spacing>,
+    /// See [`Units::anisotropy_varies`].
+    pub anisotropy_varies: bool,
+    /// A, and with time that of one step, which includes `storage`. Lanes beyond the samples repeat the last one.
     pub stiffness: Stencil<f64>,
+    /// With time, C: what carries a state into the next step's load.
+    pub storage: Stencil<f64>,
+    /// What the scheme needs to turn boundary values into loads for these samples.
+    pub boundary_gains: Vec<f64>,
     /// 1 in the lanes that hold a sample, else 0.
     pub live: Vec<f64>,
-    /// Under stochastic Galerkin, where `stiffness` is the mean: A_k in lane k, and the problem that has the G_k.
-    pub fluctuation: Option<(Stencil<f64>, Problem)>,
-    /// M, of the observed cells.
+    /// Under stochastic Galerkin, where `stiffness` is the mean, the rest of A.
+    pub fluctuation: Option<Fluctuation>,
+    /// M, of the observed cells and with the sensors' row sums.
     pub mass: Arc<Stencil<f64>>,
+    /// Its parts, if any sensor has a target.
+    pub observation: Option<Arc<Observation>>,
     /// B, which is also the control's inner product.
     pub load: Arc<Stencil<f64>>,
     /// B's diagonal.
@@ -38,47 +67,33 @@ impl Operators {
         let (lattice, control) = (&*mesh.lattice, problem.control());
         let observed = Arc::new(mass::of_region(mesh, problem.mass(), problem.observed()));
         let load = match (control.kind, control.space) {
-            (ControlKind::Distributed, Space::H1) => {
-                if lattice.count(Kind::Fixed) == 0 || !mesh.floating_pieces(problem).is_empty() {
-                    return Err(Error::invalid(
-                        "control.space",
-                        "an H1 control needs a Dirichlet face on every piece of the region",
-                    ));
-                }
-                let mut laplacian = Stencil::zeroed(lattice, &Stencil::<f64>::axis_arms(lattice), 1, true);
-                let ones = |_, first: usize, out: &mut [f64]| {
-                    out.iter_mut()
-                        .zip(&problem.inside()[first..])
-                        .for_each(|(value, &inside)| *value = f64::from(u8::from(inside)));
-                    Ok(())
-                };
-                stiffness::set_edges(
-                    &mut laplacian,
-                    mesh,
-                    mesh.spacing.map(|h| 1.0 / h / h / units.load),
-                    &[0],
-                    &ones,
-                )?;
-                Arc::new(laplacian)
-            }
+            (ControlKind::Distributed, Space::H1) => Arc::new(elements::h1_product(problem, mesh, units)?),
             (ControlKind::Distributed, _) if problem.controlled() == problem.observed() => observed.clone(),
             (ControlKind::Distributed, _) => Arc::new(mass::of_region(mesh, problem.mass(), problem.controlled())),
-            _ => Arc::new(mass::of_faces(
-                mesh,
-                problem.mass(),
-                mesh.faces.iter().filter(|face| face.controlled),
-                1.0 / units.load,
-            )),
+            (ControlKind::Actuators, _) => {
+                let mut identity = Stencil::zeroed(lattice, &[], 1, true);
+                identity.row_sums.fill(1.0);
+                Arc::new(identity)
+            }
+            _ => Arc::new(elements::boundary_product(problem, mesh, units)),
         };
+        let mut gaps = <[Vec<f64>; 3]>::default();
+        lattice.axes().iter().for_each(|&axis| gaps[axis] = scheme::of(mesh).gaps(&mesh.widths[axis]));
+        let (observation, lumped) = Observation::new(problem, lattice, &observed, units).unzip();
         Ok(Self {
             lattice: mesh.lattice.clone(),
-            strength: units.edge.map(|edge| edge * units.coefficient / units.stiffness),
+            steps: 1,
+            spacing: Arc::new(Spacing::new(units.strength(), gaps, lattice.extent()[0] - mesh.cells[0])),
+            boundary_gains: Vec::new(),
             stiffness: Stencil::default(),
+            storage: Stencil::default(),
             live: Vec::new(),
             fluctuation: None,
-            mass: observed,
+            mass: lumped.map_or(observed, Arc::new),
+            observation,
             load_diagonal: load.diagonal(lattice).into(),
             load,
+            anisotropy_varies: units.anisotropy_varies,
             stiff_load: control.space == Space::H1,
         })
     }
@@ -87,72 +102,52 @@ impl Operators {
     pub fn load_samples(
         &mut self,
         problem: &Problem,
-        (mesh, units): (&Mesh, &Units),
+        mesh: &Mesh,
+        units: &Units,
         samples: std::ops::Range<usize>,
         interrupts: &(dyn Fn() -> bool + Sync),
     ) -> Result<()> {
-        let (lattice, lanes) = (&*mesh.lattice, padded_lanes(samples.len()));
+        let lanes = padded_lanes(samples.len());
         self.live = (0..lanes).map(|lane| f64::from(u8::from(lane < samples.len()))).collect();
         let last = samples.end.saturating_sub(1);
         let sources: Vec<_> =
             (0..lanes).map(|lane| if problem.chaos().is_some() { 0 } else { last.min(samples.start + lane) }).collect();
-        let robin = |entry: usize| problem.boundaries()[entry].coefficient;
-        let has_robin = mesh.faces.iter().any(|face| face.kind(problem) == BoundaryKind::Robin);
-        let leaks = has_robin || !problem.reaction().is_zero();
-        let arms = Some(mass::arms(lattice, problem.mass())).filter(|arms| leaks && !arms.is_empty());
-        let axis_arms = Stencil::<f64>::axis_arms(lattice);
-        self.stiffness.reset(lattice, arms.as_ref().unwrap_or(&axis_arms), lanes, leaks);
-
-        let factors = units.edge.map(|edge| edge / units.stiffness);
-        let read = |sample: usize, first: usize, out: &mut [f64]| match sample.is_multiple_of(16) && interrupts() {
-            true => Err(Error::Cancelled),
-            false => problem.coefficient(sample, first, out),
-        };
-        stiffness::set_edges(&mut self.stiffness, mesh, factors, &sources, &read)?;
+        let assembly = Assembly { problem, mesh, units, sources: &sources, interrupts };
+        self.boundary_gains = scheme::of(mesh).assemble(&assembly, &mut self.stiffness)?;
+        if problem.time().is_some() {
+            self.storage = storage::assemble(&assembly)?;
+            self.stiffness = storage::sum(&self.lattice, &self.stiffness, 1.0, &self.storage);
+        }
         if let Some(chaos) = problem.chaos().filter(|chaos| chaos.variables() > 0) {
             let pieces: Vec<_> =
                 (1..=padded_lanes(chaos.variables())).map(|piece| piece.min(chaos.variables())).collect();
-            let mut stencil = Stencil::zeroed(lattice, &axis_arms, pieces.len(), false);
-            stiffness::set_edges(&mut stencil, mesh, factors, &pieces, &read)?;
-            self.fluctuation = Some((stencil, problem.clone()));
-        }
-
-        let together = if problem.varies(problem.reaction()) && problem.chaos().is_none() { 1 } else { lanes };
-        for lane in (0..if leaks { lanes } else { 0 }).step_by(together) {
-            let mut terms = reaction(problem, mesh, sources[lane])?;
-            for entry in (0..problem.boundaries().len()).filter(|&entry| robin(entry) != 0.0) {
-                mass::add_faces(
-                    &mut terms,
-                    mesh,
-                    mesh.faces.iter().filter(|face| face.entry == Some(entry)),
-                    robin(entry),
-                );
-            }
-            for (to, from) in [(&mut self.stiffness.edges, &terms.edges), (&mut self.stiffness.leak, &terms.leak)] {
-                for (to, from) in to.chunks_mut(lanes).zip(from.iter()) {
-                    to[lane..][..together].iter_mut().for_each(|value| *value += from / units.stiffness);
-                }
-            }
+            let stencil = elements::diffusion(&Assembly { sources: &pieces, ..assembly })?;
+            self.fluctuation = Some(Fluctuation { stencil, problem: problem.clone() });
         }
         self.check_anchored(problem, mesh, &sources)
     }
 
     /// Refuses a piece of the region on which the state is known only up to a constant.
     fn check_anchored(&self, problem: &Problem, mesh: &Mesh, sources: &[usize]) -> Result<()> {
+        let steps = mesh.distances(&scheme::of(mesh).cell_nodes(mesh));
         for piece in mesh.floating_pieces(problem) {
             let anchored = |lane: usize| {
-                piece.iter().any(|&node| self.stiffness.leak_at(node).is_some_and(|leak| leak[lane] > 0.0))
+                let mut nodes =
+                    piece.iter().flat_map(|&cell| steps.iter().map(move |step| mesh.lattice.node(cell) + step));
+                nodes.any(|node| self.stiffness.row_sum_at(node).is_some_and(|row_sums| row_sums[lane] > 0.0))
             };
             if let Some(lane) = (0..sources.len()).find(|&lane| !anchored(lane)) {
-                let sample = if problem.varies(problem.reaction()) {
+                let is_uncertain = problem.boundaries().iter().any(|entry| entry.coefficient.constant().is_none());
+                let sample = if is_uncertain || problem.varies(problem.reaction()) {
                     format!(" in sample {}", sources[lane])
                 } else {
                     String::new()
                 };
+                let remedy = if problem.grid().region.is_some() { ", or set grid.drop_floating = true" } else { "" };
                 let cause = format!(
                     "the state equation is singular{sample}: the piece of the region at {} has only Neumann faces and no \
-                     reaction; give it a Dirichlet face, a Robin face with a positive coefficient, or a positive equation.reaction",
-                    mesh.describe_node(piece[0])
+                     reaction; give it a Dirichlet face, a Robin face with a positive coefficient, or a positive equation.reaction{remedy}",
+                    mesh.describe(piece[0])
                 );
                 return Err(Error::invalid("boundary", cause));
             }
@@ -165,19 +160,23 @@ impl Operators {
         let (lanes, all) = (padded_lanes(picked.len()), &from.stiffness);
         let sources: Vec<_> = (0..lanes).map(|lane| picked.get(lane).or(picked.last()).copied().unwrap_or(0)).collect();
         self.live = (0..lanes).map(|lane| f64::from(u8::from(lane < picked.len()))).collect();
-        self.stiffness.reset(&self.lattice, all.arms(), lanes, !all.leak.is_empty());
-        super::lanes::gather(&mut self.stiffness.edges, lanes, &all.edges, all.width(), &sources);
-        super::lanes::gather(&mut self.stiffness.leak, lanes, &all.leak, all.width(), &sources);
+        self.stiffness.reset(&self.lattice, all.arms(), lanes, !all.row_sums.is_empty());
+        crate::discrete::lanes::gather(&mut self.stiffness.edges, lanes, &all.edges, all.width(), &sources);
+        crate::discrete::lanes::gather(&mut self.stiffness.row_sums, lanes, &all.row_sums, all.width(), &sources);
     }
 
     /// The same shared blocks, with no samples.
     pub fn without_samples(&self) -> Self {
         Self {
             lattice: self.lattice.clone(),
+            spacing: self.spacing.clone(),
+            boundary_gains: Vec::new(),
             stiffness: Stencil::default(),
+            storage: Stencil::default(),
             live: Vec::new(),
             fluctuation: None,
             mass: self.mass.clone(),
+            observation: self.observation.clone(),
             load: self.load.clone(),
             load_diagonal: self.load_diagonal.clone(),
             ..*self
@@ -190,14 +189,14 @@ impl Operators {
 
     /// The G_k of stochastic Galerkin.
     pub fn kronecker<T: Real>(&self) -> Option<Kronecker<T>> {
-        let chaos = self.fluctuation.as_ref()?.1.chaos()?;
+        let chaos = self.fluctuation.as_ref()?.problem.chaos()?;
         Some(Kronecker::new(self.lanes(), &(0..chaos.variables()).map(|k| chaos.coupling(k)).collect::<Vec<_>>()))
     }
 
     /// Under stochastic Galerkin, roughly the fluctuation's size over the mean's, which is below 1. Else 0.
     pub fn spread(&self) -> f64 {
         let Some((stencil, Some(chaos))) =
-            self.fluctuation.as_ref().map(|(stencil, problem)| (stencil, problem.chaos()))
+            self.fluctuation.as_ref().map(|terms| (&terms.stencil, terms.problem.chaos()))
         else {
             return 0.0;
         };
@@ -213,7 +212,7 @@ impl Operators {
         // The power method on that edge's couplings, from the constant term.
         let (mut vector, mut growth) = (vec![0.0; self.lanes()], 0.0);
         vector[0] = 1.0;
-        for _ in 0..30 {
+        for _ in 0..POWER_STEPS {
             let mut product = vec![0.0; vector.len()];
             for (k, share) in shares(worst).enumerate() {
                 for &(row, column, value) in chaos.coupling(k) {
@@ -221,46 +220,43 @@ impl Operators {
                     product[column as usize] += share * value * vector[row as usize];
                 }
             }
-            growth = super::lanes::dot(&product, &product).sqrt();
+            growth = crate::discrete::lanes::dot(&product, &product).sqrt();
             vector = product.into_iter().map(|value| value / growth.max(f64::MIN_POSITIVE)).collect();
         }
-        growth.min(0.99)
+        growth.min(LARGEST_SPREAD)
     }
 
-    /// 1 at the nodes that carry a control, else 0.
+    /// 1 at the nodes that carry a control, else 0, in each step.
     pub fn support(&self) -> Vec<f64> {
-        let carrier = if self.lattice.is_steered() { Kind::Steered } else { Kind::Free };
+        let carrier = if self.lattice.has_dirichlet_control() { Kind::Controlled } else { Kind::Free };
         let carries = |(&kind, &diagonal): (&Kind, &f64)| f64::from(u8::from(kind == carrier && diagonal > 0.0));
-        self.lattice.kinds().iter().zip(self.load_diagonal.iter()).map(carries).collect()
+        self.lattice.kinds().iter().zip(self.load_diagonal.iter()).map(carries).collect::<Vec<_>>().repeat(self.steps)
     }
 
-    /// The nodes whose states are given or steered.
+    /// The nodes whose states are given or controlled.
     pub fn dirichlet_nodes(&self) -> Vec<usize> {
         let kinds = self.lattice.kinds();
-        (0..kinds.len()).filter(|&node| matches!(kinds[node], Kind::Fixed | Kind::Steered)).collect()
+        (0..kinds.len()).filter(|&node| matches!(kinds[node], Kind::Fixed | Kind::Controlled)).collect()
     }
 
     /// Roughly A's smallest eigenvalue, for a typical coefficient.
     pub fn lowest_eigenvalue(&self) -> f64 {
-        let along =
-            |&axis: &usize| self.strength[axis] * (std::f64::consts::PI / self.lattice.extent()[axis] as f64).powi(2);
+        let along = |&axis: &usize| {
+            self.spacing.strength[axis] * (std::f64::consts::PI / self.lattice.extent()[axis] as f64).powi(2)
+        };
         self.lattice.axes().iter().map(along).fold(1.0, f64::min)
     }
-}
 
-/// The mass matrix weighted by one sample's reaction.
-fn reaction(problem: &Problem, mesh: &Mesh, sample: usize) -> Result<Stencil<f64>> {
-    let (field, inside) = (problem.reaction(), problem.inside());
-    let mut values = vec![0.0; inside.len()];
-    problem.evaluate(field, Place::Cells, sample, 0, &mut values)?;
-    if let Some(cell) =
-        (0..inside.len()).find(|&cell| inside[cell] && !(values[cell] >= 0.0 && values[cell].is_finite()))
-    {
-        return Err(problem.bad_value(field, Place::Cells, sample, cell, values[cell], "finite and not negative"));
+    /// The same if all of this process's samples had their weakest edge everywhere.
+    pub fn weakest_eigenvalue(&self) -> f64 {
+        let (lanes, arms, axes) = (self.lanes(), self.stiffness.arms().len(), self.lattice.axes());
+        let weakest = |edges: &[f64]| {
+            let of_axis = |(edges, &axis): (&[f64], &usize)| {
+                edges.iter().fold(f64::INFINITY, |least, &edge| if edge > 0.0 && edge < least { edge } else { least })
+                    / self.spacing.strength[axis]
+            };
+            edges.chunks(lanes).zip(axes).map(of_axis).fold(1.0, f64::min)
+        };
+        self.lowest_eigenvalue() * self.stiffness.edges.par_chunks(arms * lanes).map(weakest).reduce(|| 1.0, f64::min)
     }
-    Ok(mass::of_cells(
-        mesh,
-        problem.mass(),
-        values.iter().zip(inside).map(|(&value, &inside)| if inside { value } else { 0.0 }),
-    ))
 }

@@ -1,144 +1,89 @@
-//! Applies a given control to a problem's samples, a batch at a time.
+//! Applies a given control to a problem's samples, and reports on it.
 
 use std::time::Instant;
 
-use super::forward::{self, Forward};
-use super::{Setup, statistics};
-use crate::discrete::lanes::{Difference, node_moments, products};
-use crate::discrete::{Data, Sampler};
-use crate::linear::{Engine, Goal};
-use crate::monitor::Monitor;
-use crate::peers::Peers;
-use crate::{
-    CostStatistics, Error, Evaluation, EvaluationReport, Method, Phase, Problem, Result, Runtime, Seconds, Settings,
-    Status,
-};
+use crate::base::error::{Error, Result};
+use crate::discrete::loads::Loads;
+use crate::discrete::samples::Share;
+use crate::drivers::actuators::tables::{rate_norm, rate_table};
+use crate::drivers::answer::{self, Effort};
+use crate::drivers::application::Wanted;
+use crate::drivers::plant::{Account, Scene};
+use crate::drivers::sensors::critical;
+use crate::drivers::statistics;
+use crate::drivers::stream::Stream;
+use crate::problem::Problem;
+use crate::records::answer::CostStatistics;
+use crate::records::report::{EvaluationReport, Seconds};
+use crate::records::settings::Settings;
+use crate::records::solution::Evaluation;
+use crate::runtime::context::{Phase, Runtime};
+use crate::runtime::monitor::Monitor;
+use crate::runtime::processes::Processes;
 
-/// Values in one batch's states. More would only leave the cache.
-const BATCH_VALUES: usize = 1 << 19;
-
-/// The weight of some samples, their states' mean, and the weighted squares of the deviations from it.
-struct Moments {
-    weight: f64,
-    mean: Vec<f64>,
-    squares: Vec<f64>,
-}
-
-impl Moments {
-    fn add(&mut self, states: &[f64], weights: &[f64]) {
-        let weight: f64 = weights.iter().sum();
-        if weight > 0.0 {
-            let shares: Vec<f64> = weights.iter().map(|part| part / weight).collect();
-            let [mean, variance] = node_moments(states, &shares, &Peers::default());
-            let share = weight / (self.weight + weight);
-            for (node, (mean, variance)) in mean.into_iter().zip(variance).enumerate() {
-                let shift = mean - self.mean[node];
-                self.mean[node] += share * shift;
-                self.squares[node] += weight * variance + self.weight * share * shift * shift;
-            }
-            self.weight += weight;
-        }
-    }
-
-    fn join(&mut self, peers: &Peers) {
-        let mut mean: Vec<f64> = self.mean.iter().map(|mean| self.weight * mean).collect();
-        peers.sum(&mut mean);
-        for ((squares, own), all) in self.squares.iter_mut().zip(&self.mean).zip(&mean) {
-            *squares += self.weight * (own - all).powi(2);
-        }
-        peers.sum(&mut self.squares);
-        self.mean = mean;
-    }
-}
-
-pub(crate) fn evaluate(
-    problem: &Problem,
-    settings: &Settings,
-    control: &[f64],
-    runtime: &Runtime,
-) -> Result<Evaluation> {
+pub(crate) fn evaluate(problem: &Problem, settings: &Settings, given: &[f64], runtime: &Runtime) -> Result<Evaluation> {
     if problem.chaos().is_some() {
         return Err(Error::unsupported(
             "sampling.rule",
             "an evaluation needs samples; use \"gauss\", \"sobol\" or \"monte-carlo\"",
         ));
     }
-    // MINRES's preconditioners are those of the coupled system.
-    let method = if settings.method == Method::Minres { Method::Gmres } else { settings.method };
-    settings.validate()?;
-    let settings = &Settings { method, preconditioner: None, chebyshev_steps: None, ..settings.clone() };
-    let (began, peers, alone) = (Instant::now(), Peers::new(runtime.communicator.clone()), Peers::default());
-    let mut monitor = Monitor::new(runtime, &alone, Phase::Evaluate);
-    let (share, batch) =
-        (peers.share(problem.samples()), (BATCH_VALUES / problem.inside().len()).clamp(16, 256) / 16 * 16);
-    let batch_at = |first: usize| first..share.end.min(first + batch);
-
-    let prepared = Setup::new(problem, settings, batch.min(share.len()), &peers).and_then(
-        |Setup { isa, mesh, units, mut operators }| {
-            let (control, mut data) = (mesh.import_control(control, &operators)?, Data::default());
-            operators.load_samples(problem, (&mesh, &units), batch_at(share.start), &monitor.interrupts())?;
-            data.load(&Sampler { problem, mesh: &mesh, samples: batch_at(share.start) }, &operators, &units)?;
-            Ok((Engine::new(problem, settings, (isa, &alone), &units, operators)?, mesh, units, control, data))
-        },
-    );
-    let (mut engine, mesh, mut units, mut control, mut data) = peers.agree(prepared)?;
-    let operators = engine.operators();
-    let reach = if operators.lattice.is_steered() { 1.0 } else { operators.lowest_eigenvalue() };
-    let driven = control.iter().fold(0.0, |size: f64, value| size.max(value.abs())) / units.control_per_state() / reach;
-    units.choose_state(peers.largest(data.size(operators).max(driven)))?;
-    control.iter_mut().for_each(|value| *value = *value / units.state / units.control_per_state());
-    let control_square =
-        products(&operators.load, &operators.lattice, Difference::of(&control), Difference::of(&control))[0];
+    let (began, mut monitor) = (Instant::now(), Monitor::new(runtime, &Processes::default(), Phase::Evaluate));
+    let mut stream = Stream::new(problem, settings, Share::new(problem, runtime), &monitor)?;
+    let (Scene { mesh, units, share, .. }, has_rates) = (stream.scene(), !problem.actuators().is_empty());
+    let control = share.processes.agree(match has_rates {
+        true => Loads::new(problem, mesh, units).and_then(|loads| loads.of_rates(problem, given, mesh.lattice.nodes())),
+        false => mesh.import_control(given, stream.operators().support()),
+    })?;
+    let control = stream.scale(control)?;
     let setup = began.elapsed().as_secs_f64();
 
-    let mut moments = Moments { weight: 0.0, mean: vec![0.0; control.len()], squares: vec![0.0; control.len()] };
-    let (mut costs, mut states, mut status, mut residual) = (Vec::new(), Forward::default(), Status::Solved, 0.0f64);
-    let streamed = share.clone().step_by(batch).map(batch_at).try_for_each(|samples| {
-        if samples.start > share.start {
-            engine.operators_mut().load_samples(problem, (&mesh, &units), samples.clone(), &monitor.interrupts())?;
-            data.load(&Sampler { problem, mesh: &mesh, samples: samples.clone() }, engine.operators(), &units)?;
-        }
-        data.divide(units.state);
-        states.values_for(&engine).fill(0.0);
-        let outcome =
-            states.states((&mut engine, &data), &control, (Goal::exact(settings.tolerance), true), &mut monitor)?;
-        status = if status == Status::Solved { outcome.status } else { status };
-        residual = residual.max(outcome.residual);
-        costs.extend(&forward::costs(engine.operators(), &data, states.x.values())[..samples.len()]);
-        let mut weights = problem.weights()[samples.clone()].to_vec();
-        weights.resize(engine.operators().lanes(), 0.0);
-        moments.add(states.x.values(), &weights);
-        monitor.samples_done((samples.end - share.start) * peers.size());
-        monitor.checkpoint()
-    });
-    peers.agree(streamed)?;
-
-    moments.join(&peers);
-    let costs = peers.gather(costs, problem.samples(), 1);
-    let worst = peers.largest(Status::ALL.iter().position(|&other| other == status).unwrap_or(0) as f64);
-    let scaled = statistics::describe(&costs, problem.weights(), problem.level().unwrap_or(0.95));
+    let wanted = Wanted { aim: settings.tolerance, tolerance: settings.tolerance, scatter: false, states: false };
+    let mut effect = stream.apply(&control, wanted, &mut monitor)?;
+    let (Account { method, fallbacks: mut warnings, .. }, units) = (stream.account(true), stream.scene().units);
+    let scaled = statistics::describe(&effect.costs, problem.weights(), problem.tail_level());
     let [mean, std, max, var, cvar] =
         [scaled.mean, scaled.std, scaled.max, scaled.var, scaled.cvar].map(|cost| units.objective(cost));
-    let mut warnings = std::mem::take(&mut engine.fallbacks);
     if scaled.mean.is_normal() && !mean.is_normal() {
-        warnings.push("the costs are beyond the range of f64; the states are not affected".into());
+        warnings.push("the losses are beyond the range of f64; the states are not affected".into());
     }
+    let control_norm = match has_rates {
+        true => rate_norm(problem, given),
+        false => units.control_norm(stream.operators().control_square(&control)),
+    };
+    let (rates, total_rate) = rate_table(problem, given);
+    let sensors = critical(problem, effect.readings.summaries(problem)?, &mut effect.curves);
+    let (scene, operators) = (stream.scene(), stream.operators());
+    let miss = answer::miss(scene, operators, (&effect.costs, effect.largest_miss), &effect.readings.values)?;
+    let effort = Effort::of(scene, operators, given);
     let total = began.elapsed().as_secs_f64();
     Ok(Evaluation {
-        shape: problem.node_shape(),
-        state_mean: mesh.to_box(|node| moments.mean[node] * units.state),
-        state_std: mesh.to_box(|node| moments.squares[node].sqrt() * units.state),
-        costs: costs.into_iter().map(|cost| units.objective(cost)).collect(),
+        shape: problem.state_shape(),
+        curves: effect.curves,
+        state_mean: effect.state_mean,
+        state_std: effect.state_std,
+        costs: effect.costs.into_iter().map(|cost| units.objective(cost)).collect(),
+        readings: effect.readings.values,
         report: EvaluationReport {
-            status: Status::ALL[worst as usize],
+            status: effect.verdict.status,
             cost: CostStatistics { mean, std, max, var, cvar, ..scaled },
-            control_norm: units.control_norm(control_square),
+            miss,
+            control_peak: effort.peak,
+            control_total: effort.total,
+            control_gross: effort.gross,
+            units: problem.units().clone(),
+            control_norm,
+            rates,
+            total_rate,
+            sensors,
             samples: problem.samples(),
-            method: engine.describe(),
+            method,
             iterations: monitor.iterations,
-            residual: peers.largest(residual),
-            seconds: Seconds { setup, solve: total - setup, total },
+            residual: effect.verdict.residual,
+            seconds: Seconds { setup, solve: total - setup, total, review: 0.0 },
             warnings,
+            advice: problem.advice().to_vec(),
+            inputs: problem.inputs(),
         },
     })
 }

@@ -1,16 +1,28 @@
 //! A discretised problem: its operators, its data and its solver.
 
-use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use collective_mg_kernels::{Isa, Kind, LaneWeights};
 
-use super::bounded::Bounds;
-use crate::discrete::{Data, Mesh, Operators, Sampler, Units, footprint};
-use crate::linear::Engine;
-use crate::monitor::Monitor;
-use crate::peers::Peers;
-use crate::{Error, Problem, Result, Runtime, Settings, memory};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::discrete::footprint;
+use crate::discrete::mesh::Mesh;
+use crate::discrete::operators::Operators;
+use crate::discrete::samples::{Share, sample_space};
+use crate::discrete::units::Units;
+use crate::drivers::bounded::bounds::Bounds;
+use crate::drivers::cost::Charge;
+use crate::drivers::evolving::Evolving;
+use crate::drivers::plant::{Plant, Scene};
+use crate::drivers::stationary::plant::Stationary;
+use crate::problem::Problem;
+use crate::problem::definition::control::Cost;
+use crate::records::report::NewtonStep;
+use crate::records::settings::Settings;
+use crate::runtime::monitor::Monitor;
+use crate::runtime::processes::Processes;
 
 /// What a discretisation starts from, before any sample is loaded.
 pub(crate) struct Setup {
@@ -20,16 +32,26 @@ pub(crate) struct Setup {
     pub operators: Operators,
 }
 
-pub(crate) struct Model {
+/// What a model serves.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Drivers,
+    /// The optimality system alone, whose vectors are the user's, and which knows no bounds.
+    System,
+}
+
+pub(crate) struct Model<P: ?Sized = dyn Plant> {
     pub problem: Problem,
     pub settings: Settings,
-    pub peers: Peers,
-    pub mesh: Mesh,
+    pub mesh: Arc<Mesh>,
     pub units: Units,
-    /// The samples in this process.
-    pub samples: Range<usize>,
-    pub engine: Engine,
-    pub data: Data,
+    pub share: Share,
+    pub charge: Charge,
+    /// The scaled cost and the tolerance that the drivers work with. The final check may lower both.
+    pub cost: f64,
+    pub tolerance: f64,
+    purpose: Purpose,
+    pub plant: Box<P>,
     /// Present if the control has bounds or a 1-norm.
     pub bounds: Option<Bounds>,
 }
@@ -46,12 +68,12 @@ fn instruction_set() -> Result<Isa> {
 impl Setup {
     /// Checks the settings, and that there is memory to solve for `samples` samples at once. If one process
     /// fails, all do.
-    pub fn new(problem: &Problem, settings: &Settings, samples: usize, peers: &Peers) -> Result<Self> {
+    pub fn new(problem: &Problem, settings: &Settings, samples: usize, processes: &Processes) -> Result<Self> {
         settings.validate()?;
         let fits = memory::require("the solve", footprint::least(problem, settings, samples));
-        let isa = peers.agree(fits.and_then(|()| instruction_set()))?;
-        let mesh = peers.agree(Mesh::new(problem))?;
-        let units = Units::new(problem, &mesh, peers)?;
+        let isa = processes.agree(fits.and_then(|()| instruction_set()))?;
+        let mesh = processes.agree(Mesh::new(problem))?;
+        let units = Units::new(problem, &mesh, processes)?;
         let operators = Operators::new(problem, &mesh, &units)?;
         if !operators.support().contains(&1.0) {
             let cause = "it reaches no node that is free to move: every node of its cells or faces is a Dirichlet node; \
@@ -69,102 +91,163 @@ impl Setup {
 }
 
 impl Model {
-    /// The processes that share a problem. The terms of a polynomial chaos are never split.
-    pub fn peers_for(problem: &Problem, runtime: &Runtime) -> Peers {
-        Peers::new(runtime.communicator.clone().filter(|_| problem.chaos().is_none()))
+    pub fn new(problem: &Problem, settings: &Settings, share: Share, monitor: &mut Monitor) -> Result<Self> {
+        Self::serving(Purpose::Drivers, problem, settings, share, monitor, |scene, isa, operators, monitor| {
+            Ok(match problem.time() {
+                None => Box::new(Stationary::new(scene, isa, operators, monitor)?) as Box<dyn Plant>,
+                Some(_) => Box::new(Evolving::new(scene, isa, operators, monitor)?),
+            })
+        })
     }
+}
 
-    /// The operators of a problem. [`Self::load_data`] adds the rest.
-    pub fn new(problem: &Problem, settings: &Settings, peers: Peers, monitor: &mut Monitor) -> Result<Self> {
-        let (samples, began) = (peers.share(problem.samples()), Instant::now());
-        let Setup { isa, mesh, units, mut operators } = Setup::new(problem, settings, samples.len(), &peers)?;
+impl Model<Stationary> {
+    pub fn of_system(problem: &Problem, settings: &Settings, share: Share, monitor: &mut Monitor) -> Result<Self> {
+        Self::serving(Purpose::System, problem, settings, share, monitor, |scene, isa, operators, monitor| {
+            Stationary::new(scene, isa, operators, monitor).map(Box::new)
+        })
+    }
+}
+
+impl Model<Evolving> {
+    pub fn over_time(problem: &Problem, settings: &Settings, share: Share, monitor: &mut Monitor) -> Result<Self> {
+        Self::serving(Purpose::Drivers, problem, settings, share, monitor, |scene, isa, operators, monitor| {
+            Evolving::new(scene, isa, operators, monitor).map(Box::new)
+        })
+    }
+}
+
+impl<P: Plant + ?Sized> Model<P> {
+    /// `make` loads the samples into operators that have none yet.
+    fn serving(
+        purpose: Purpose,
+        problem: &Problem,
+        settings: &Settings,
+        share: Share,
+        monitor: &mut Monitor,
+        make: impl FnOnce(Scene, Isa, Operators, &mut Monitor) -> Result<Box<P>>,
+    ) -> Result<Self> {
+        let began = Instant::now();
+        let Setup { isa, mesh, units, operators } = Setup::new(problem, settings, share.range.len(), &share.processes)?;
         monitor.spent("mesh", began);
         monitor.checkpoint()?;
+        let (mesh, cost) = (Arc::new(mesh), Charge::guess(problem, &units, &operators));
+        let plant =
+            make(Scene { problem, settings, mesh: &mesh, units: &units, share: &share }, isa, operators, monitor)?;
+        let mut model = Self {
+            problem: problem.clone(),
+            settings: settings.clone(),
+            mesh,
+            units,
+            share,
+            charge: Charge { cost, curvature: 0.0 },
+            cost,
+            tolerance: settings.tolerance,
+            purpose,
+            plant,
+            bounds: None,
+        };
         let began = Instant::now();
-        peers.agree(operators.load_samples(problem, (&mesh, &units), samples.clone(), &monitor.interrupts()))?;
-        monitor.spent("samples", began);
-        let engine = Engine::new(problem, settings, (isa, &peers), &units, operators)?;
-        let (problem, settings) = (problem.clone(), settings.clone());
-        Ok(Self { problem, settings, peers, mesh, units, samples, engine, data: Data::default(), bounds: None })
+        model.load_data(monitor)?;
+        monitor.spent("data", began);
+        let began = Instant::now();
+        let is_needed = purpose == Purpose::Drivers || matches!(problem.control().cost, Cost::Relative(_));
+        let (plant, scene) = model.split();
+        let curvature = if is_needed { plant.curvature(scene, monitor)? } else { 0.0 };
+        model.set_charge(curvature)?;
+        monitor.spent("curvature", began);
+        Ok(model)
+    }
+
+    /// The plant, and what it is made for.
+    pub fn scene(&self) -> Scene<'_> {
+        let Self { problem, settings, mesh, units, share, .. } = self;
+        Scene { problem, settings, mesh, units, share }
+    }
+
+    pub fn split(&mut self) -> (&mut P, Scene<'_>) {
+        let Self { problem, settings, mesh, units, share, plant, .. } = self;
+        (plant, Scene { problem, settings, mesh, units, share })
+    }
+
+    pub fn operators(&self) -> &Operators {
+        self.plant.operators()
+    }
+
+    /// Sets the cost, and the strategies that suit it.
+    fn set_charge(&mut self, curvature: f64) -> Result<()> {
+        let bounds = self.bounds.as_ref().filter(|_| self.purpose == Purpose::Drivers);
+        self.charge = Charge::new(&self.problem, &self.units, curvature, bounds)?;
+        self.cost = self.charge.working(bounds);
+        let working = Charge { cost: self.cost, curvature };
+        let (plant, scene) = self.split();
+        plant.replan(scene, working)
+    }
+
+    /// Takes another problem on the same mesh, and with `new_samples` its samples too.
+    pub fn reload(&mut self, problem: &Problem, new_samples: bool, monitor: &mut Monitor) -> Result<()> {
+        if new_samples {
+            let (plant, scene) = self.split();
+            plant.load_samples(Scene { problem, ..scene }, monitor)?;
+        }
+        let old = std::mem::replace(&mut self.problem, problem.clone());
+        self.load_data(monitor)?;
+        // An eigenvalue that was only reported is too rough to set a cost.
+        let is_relative = |problem: &Problem| matches!(problem.control().cost, Cost::Relative(_));
+        let holds = !new_samples && old.weights() == problem.weights() && is_relative(&old) >= is_relative(problem);
+        let (known, (plant, scene)) = (self.charge.curvature, self.split());
+        let curvature = if holds { known } else { plant.curvature(scene, monitor)? };
+        self.set_charge(curvature)
     }
 
     /// Reads the target, the loads and the bounds, and chooses the unit of state to suit them.
-    pub fn load_data(&mut self) -> Result<()> {
-        let Self { problem, mesh, units, data, peers, .. } = self;
-        let (operators, sampler) = (self.engine.operators(), Sampler { problem, mesh, samples: self.samples.clone() });
-        peers.agree(data.load(&sampler, operators, units))?;
+    fn load_data(&mut self, monitor: &mut Monitor) -> Result<()> {
+        let (may_lower, (plant, scene)) = (self.purpose == Purpose::Drivers, self.split());
+        let [datum, size] = plant.load_data(scene, may_lower, monitor)?;
+        let Self { problem, mesh, units, plant, share, .. } = self;
+        let operators = plant.operators();
         self.bounds = Bounds::new(problem, mesh, operators)?;
         let forced = self.bounds.as_ref().map_or(0.0, Bounds::least_size) / units.control_per_state();
-        let reach = if operators.lattice.is_steered() { 1.0 } else { operators.lowest_eigenvalue() };
-        units.choose_state(peers.largest(data.size(operators)).max(forced / reach))?;
-        data.divide(units.state);
+        units.datum = datum;
+        units
+            .choose_state(share.processes.largest(size).max(forced / operators.control_space().per_state(operators)))?;
+        plant.scale_data(units);
         self.bounds.iter_mut().for_each(|bounds| bounds.scale(units));
-        if !(1e-100..1e100).contains(&self.cost()) {
-            let cause =
-                format!("{:e} is out of all proportion to the coefficient and the grid", self.problem.control().cost);
-            return Err(Error::invalid("control.cost", cause));
-        }
-        self.engine.adopt(&self.problem)
-    }
-
-    /// The scaled cost of the control.
-    pub fn cost(&self) -> f64 {
-        self.units.cost(self.problem.control().cost)
-    }
-
-    /// This process's part of per-sample values, by lane.
-    pub fn by_lane(&self, values: &[f64]) -> Vec<f64> {
-        let mut lanes = values[self.samples.clone()].to_vec();
-        lanes.resize(self.engine.operators().lanes(), 0.0);
-        lanes
-    }
-
-    /// Per-sample values from every process's lanes.
-    pub fn by_sample(&self, mut lanes: Vec<f64>) -> Vec<f64> {
-        lanes.truncate(self.samples.len());
-        self.peers.gather(lanes, self.problem.samples(), 1)
-    }
-
-    /// Each lane's weight in the state's mean.
-    pub fn mean_weights(&self) -> Vec<f64> {
-        let mut weights = self.by_lane(self.problem.weights());
-        if self.problem.chaos().is_some() {
-            weights[1..].fill(0.0);
-        }
-        weights
+        Ok(())
     }
 
     /// The lanes' factors in the risk-neutral problem at a cost of 1.
     pub fn lane_weights(&self) -> LaneWeights<f64> {
-        let (live, gamma) = (&self.engine.operators().live, self.problem.variance_weight());
-        let times = |factor: f64| live.iter().map(|live| factor * live).collect::<Vec<_>>();
-        let mut weights = LaneWeights {
-            mass: times(1.0 + gamma),
-            adjoint: self.mean_weights(),
-            control: times(1.0),
-            ..Default::default()
-        };
-        if self.problem.chaos().is_some() {
-            // The first term is the mean, and the others are the deviation from it.
-            weights.mass[0] = 1.0;
-            weights.lanewise = self.problem.control().stochastic;
-            let coupled = if weights.lanewise { &weights.control } else { &weights.adjoint }.clone();
-            (weights.adjoint, weights.control) = (coupled.clone(), coupled);
-        } else if gamma != 0.0 {
-            (weights.variance, weights.mean) = (times(gamma), self.mean_weights());
+        sample_space(&self.problem, &self.share).lane_weights()
+    }
+
+    /// A step of the Newton history, before it has run.
+    pub fn blank_step(&self) -> NewtonStep {
+        let stated = self.charge.describe(&self.problem, &self.units).absolute;
+        let cost = if self.cost == self.charge.cost { stated } else { self.cost / self.units.cost(1.0) };
+        let samples = self.problem.samples();
+        NewtonStep {
+            cost,
+            smoothing: None,
+            samples,
+            residual: f64::NAN,
+            step_length: 1.0,
+            linear_iterations: 0,
+            linear_converged: true,
         }
-        weights
     }
 
     /// A user's control, scaled and by stored node.
     pub fn import_control(&self, control: &[f64]) -> Result<Vec<f64>> {
-        let stored = self.mesh.import_control(control, self.engine.operators())?;
+        let stored = self.mesh.import_control(control, self.operators().support())?;
         Ok(stored.into_iter().map(|value| value / self.units.state / self.units.control_per_state()).collect())
     }
+}
 
+impl Model {
     pub fn unknowns(problem: &Problem, operators: &Operators) -> usize {
         let copies = if problem.control().stochastic { problem.samples() } else { 1 };
-        2 * problem.samples() * operators.lattice.count(Kind::Free)
+        2 * problem.samples() * operators.steps * operators.lattice.count(Kind::Free)
             + copies * operators.support().iter().sum::<f64>() as usize
     }
 }

@@ -1,16 +1,18 @@
-//! A linear-quadratic problem on one engine: the whole problem, or one step of an outer method.
+//! A linear-quadratic problem on one system: the whole problem, or one step of an outer method.
 
 use collective_mg_kernels::{LaneWeights, Vector};
 
-use crate::Result;
-use crate::discrete::lanes::dot;
-use crate::discrete::{Coupling, Data, LowRank, Rhs};
-use crate::linear::{Engine, Goal, Outcome, Task};
-use crate::monitor::{Monitor, Work};
+use crate::base::error::Result;
+use crate::discrete::system::{Coupling, LowRank};
+use crate::drivers::plant::{Optimality, Posed, Residuals};
+use crate::linear::refinement::{Goal, Outcome};
+use crate::runtime::monitor::{Monitor, Work};
 
-pub(super) struct Quadratic<'a> {
-    pub engine: &'a mut Engine,
-    pub data: &'a Data,
+/// The residual that is enough for a solve that only starts an outer method.
+pub(crate) const ROUGH_START: f64 = 1e-3;
+
+pub(crate) struct Quadratic<'a> {
+    pub system: &'a mut dyn Optimality,
     pub x: &'a mut Vector<f64>,
     /// Whether `x` knows nothing of the solution.
     pub cold: bool,
@@ -24,55 +26,51 @@ pub(super) struct Quadratic<'a> {
 }
 
 impl<'a> Quadratic<'a> {
-    /// A problem whose control is free. `weights` are those at a cost of 1.
-    pub fn new(
-        (engine, data): (&'a mut Engine, &'a Data),
-        x: &'a mut Vector<f64>,
-        weights: LaneWeights<f64>,
-        cost: f64,
-        cold: bool,
-    ) -> Self {
-        let (shares, gate) = (weights.adjoint.clone(), engine.operators().support());
-        let adjoint = shares.iter().map(|share| share / cost).collect();
-        engine.set_coupling(Coupling { weights: LaneWeights { adjoint, ..weights }, gate, low_rank: None });
-        x.fit(engine.layout(true));
-        Self { engine, data, x, cold, shares, cost, shift: Vec::new(), held: Vec::new() }
+    /// A problem whose control is free, starting from `x`. `weights` are those at a cost of 1.
+    pub fn new(system: &'a mut dyn Optimality, x: &'a mut Vector<f64>, weights: LaneWeights<f64>, cost: f64) -> Self {
+        let (shares, mask) = (weights.adjoint.clone(), system.operators().support());
+        let weights = LaneWeights { adjoint: shares.iter().map(|share| share / cost).collect(), ..weights };
+        let mut new = Coupling { weights, mask, low_rank: None };
+        system.change_coupling(&mut |coupling| std::mem::swap(coupling, &mut new));
+        x.fit(system.layout());
+        Self { system, x, cold: false, shares, cost, shift: Vec::new(), held: Vec::new() }
     }
 
     /// The lanes' factors at a cost of 1.
     pub fn weights(&self) -> LaneWeights<f64> {
-        LaneWeights { adjoint: self.shares.clone(), ..self.engine.coupling().weights.clone() }
+        LaneWeights { adjoint: self.shares.clone(), ..self.system.coupling().weights.clone() }
     }
 
     pub fn set_cost(&mut self, cost: f64) {
         self.cost = cost;
-        self.engine.change_coupling(|coupling| {
+        self.system.change_coupling(&mut |coupling| {
             coupling.weights.adjoint = self.shares.iter().map(|share| share / cost).collect()
         });
     }
 
     /// Adds a low-rank term on the control's distance from `centre`.
     pub fn add_low_rank(&mut self, low_rank: LowRank, centre: &[f64]) {
-        self.shift = low_rank.times(centre, self.engine.system(true).peers);
+        self.shift = low_rank.times(centre, self.system.processes());
         self.held.clone_from(&self.shift);
-        self.engine.change_coupling(|coupling| coupling.low_rank = Some(low_rank));
+        let mut low_rank = Some(low_rank);
+        self.system.change_coupling(&mut |coupling| coupling.low_rank = low_rank.take());
     }
 
-    /// Adds to the demand on the control, if there is a low-rank term.
+    /// Adds to the right of the control's rows, if there is a low-rank term.
     pub fn add_shift(&mut self, change: &[f64]) {
         self.shift.iter_mut().zip(change).for_each(|(shift, change)| *shift += change);
         self.held.clone_from(&self.shift);
     }
 
-    /// Says where the control is free. `values` are its value elsewhere, and there what is added to its demand.
-    pub fn set_rows(&mut self, gate: Vec<f64>, mut values: Vec<f64>) {
-        values.iter_mut().zip(&gate).zip(&self.shift).for_each(|((value, gate), shift)| *value += gate * shift);
+    /// Says where the control is free. `values` are its value elsewhere, and there what is added to its rows.
+    pub fn set_rows(&mut self, mut mask: Vec<f64>, mut values: Vec<f64>) {
+        values.iter_mut().zip(&mask).zip(&self.shift).for_each(|((value, mask), shift)| *value += mask * shift);
         self.held = values;
-        self.engine.change_coupling(|coupling| coupling.gate = gate);
+        self.system.change_coupling(&mut |coupling| std::mem::swap(&mut coupling.mask, &mut mask));
     }
 
     /// Forgets the iterate.
-    pub fn chill(&mut self) {
+    pub fn restart(&mut self) {
         self.x.values_mut().fill(0.0);
         self.cold = true;
     }
@@ -81,56 +79,34 @@ impl<'a> Quadratic<'a> {
         self.x.fields().control
     }
 
-    /// Puts the Dirichlet values, and with `holding` the held controls, into the iterate.
-    fn impose(&mut self, holding: bool) {
-        let (x, coupling, operators) = (self.x.fields_mut(), self.engine.coupling(), self.engine.operators());
-        let (lanes, width) = (operators.lanes(), x.control.len() / coupling.gate.len());
-        for (at, (u, held)) in x.control.iter_mut().zip(&self.held).enumerate().filter(|_| holding) {
-            *u = if coupling.gate[at / width] == 0.0 { *held } else { *u };
-        }
-        let steering =
-            |node: usize, lane: usize| coupling.weights.control[lane] * x.control[node * width + lane % width];
-        self.data.impose(operators, x.state, steering, !self.cold);
-        if !x.mean.is_empty() {
-            let nodes = operators.dirichlet_nodes();
-            let mut means: Vec<_> =
-                nodes.iter().map(|node| dot(&coupling.weights.mean, &x.state[node * lanes..])).collect();
-            self.engine.system(true).peers.sum(&mut means);
-            nodes.into_iter().zip(means).for_each(|(node, mean)| x.mean[node] = mean);
-        }
-    }
-
     pub fn solve(&mut self, goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
-        self.impose(true);
-        let task = Task { rhs: rhs(self.data, &self.held), lifted: self.data.is_lifted(), cold: self.cold, goal };
-        self.cold = false;
-        self.engine.solve(task, self.x, monitor)
+        let (control, mask) = (self.x.fields_mut().control, &self.system.coupling().mask);
+        let width = control.len() / mask.len();
+        for (at, (u, held)) in control.iter_mut().zip(&self.held).enumerate() {
+            *u = if mask[at / width] == 0.0 { *held } else { *u };
+        }
+        self.system.solve(Posed { x: self.x, held: &self.held, cold: std::mem::take(&mut self.cold) }, goal, monitor)
     }
 
     /// Solves for the states and adjoints of a given control, which stays held.
     pub fn follow(&mut self, control: Vec<f64>, goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
-        self.set_rows(vec![0.0; self.engine.coupling().gate.len()], control);
+        self.set_rows(vec![0.0; self.system.coupling().mask.len()], control);
         monitor.counting(Work::Forward, |monitor| self.solve(goal, monitor))
     }
 
-    /// The residual of the iterate as it is.
-    pub fn assess(&mut self, monitor: &mut Monitor) -> f64 {
-        self.impose(false);
-        self.engine.assess(rhs(self.data, &self.held), self.x, monitor)
+    /// Assesses the iterate as it is.
+    pub fn assess(&mut self, monitor: &mut Monitor) -> Result<Residuals> {
+        self.system.assess(Posed { x: self.x, held: &self.held, cold: self.cold }, monitor)
     }
 
     /// The residual of the iterate that was last solved for or assessed, after [`Self::set_rows`].
     pub fn reassess(&mut self) -> f64 {
-        self.engine.reassess(rhs(self.data, &self.held), self.x)
+        self.system.reassess(Posed { x: self.x, held: &self.held, cold: self.cold })
     }
 
-    /// What the samples ask of the control, times the cost, for that iterate.
-    pub fn pull(&self) -> Vec<f64> {
-        let demand = self.engine.demand().into_iter().enumerate();
-        demand.map(|(node, demand)| self.cost * (demand + self.shift.get(node).unwrap_or(&0.0))).collect()
+    /// Minus the gradient of the misses, `E p`, at that iterate.
+    pub fn descent(&self) -> Vec<f64> {
+        let rows = self.system.descent().into_iter().enumerate();
+        rows.map(|(node, row)| self.cost * (row + self.shift.get(node).unwrap_or(&0.0))).collect()
     }
-}
-
-fn rhs<'a>(data: &'a Data, control: &'a [f64]) -> Rhs<'a> {
-    Rhs { state: &data.forcing, adjoint: &data.tracking, control }
 }

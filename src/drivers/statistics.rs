@@ -1,16 +1,23 @@
 //! Small numerical routines on the samples' costs.
 
-use crate::CostStatistics;
+use std::ops::Range;
+
+use crate::records::answer::CostStatistics;
+
+/// The relative rounding error of a sum of weights.
+const SUM_ROUNDING: f64 = 1e-12;
+/// Half of these steps bisect, which narrows any range that occurs to its last bit.
+const ROOT_STEPS: usize = 300;
 
 /// The weighted mean and standard deviation.
-pub(super) fn moments(values: &[f64], weights: &[f64]) -> (f64, f64) {
+pub(crate) fn moments(values: &[f64], weights: &[f64]) -> (f64, f64) {
     let pairs = || values.iter().zip(weights).filter(|(_, weight)| **weight > 0.0);
     let mean: f64 = pairs().map(|(value, weight)| weight * value).sum();
     (mean, pairs().map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>().sqrt())
 }
 
 /// Exact statistics of costs whose weights sum to 1. A sample on the tail's edge counts in part.
-pub(super) fn describe(costs: &[f64], weights: &[f64], level: f64) -> CostStatistics {
+pub(crate) fn describe(costs: &[f64], weights: &[f64], level: f64) -> CostStatistics {
     let mut order: Vec<usize> = (0..costs.len()).filter(|&sample| weights[sample] > 0.0).collect();
     order.sort_unstable_by(|&a, &b| costs[b].total_cmp(&costs[a]));
     let (mean, std) = moments(costs, weights);
@@ -18,7 +25,7 @@ pub(super) fn describe(costs: &[f64], weights: &[f64], level: f64) -> CostStatis
     // The value at risk is the smallest cost with at most the tail's weight above it, up to rounding.
     let (tail, mut above, mut var) = (1.0 - level, 0.0, max);
     for &sample in &order {
-        if above > tail * (1.0 + 1e-12) + 2.0 * f64::EPSILON {
+        if above > tail * (1.0 + SUM_ROUNDING) + 2.0 * f64::EPSILON {
             break;
         }
         (var, above) = (costs[sample], above + weights[sample]);
@@ -27,14 +34,14 @@ pub(super) fn describe(costs: &[f64], weights: &[f64], level: f64) -> CostStatis
     CostStatistics { mean, std, max, level, var, cvar: (var + beyond / tail).min(max) }
 }
 
-/// Where a rising function comes within `slack` of 0, between two points given with their values. If it stays
-/// below, the upper point.
-pub(super) fn rising_root(function: impl Fn(f64) -> f64, [mut low, mut high]: [(f64, f64); 2], slack: f64) -> f64 {
+/// Where in a range a rising function comes within `slack` of 0. If it stays below, the range's end.
+pub(crate) fn rising_root(function: impl Fn(f64) -> f64, range: Range<f64>, slack: f64) -> f64 {
+    let [mut low, mut high] = [range.start, range.end].map(|at| (at, function(at)));
     if high.1 <= slack {
         return high.0;
     }
     // False position, with every other step a bisection so that kinks cannot slow it down.
-    for step in 0..300 {
+    for step in 0..ROOT_STEPS {
         let (middle, secant) = (0.5 * (low.0 + high.0), low.0 - low.1 * (high.0 - low.0) / (high.1 - low.1));
         let at = if step % 2 == 0 && secant > low.0 && secant < high.0 { secant } else { middle };
         let value = function(at);

@@ -1,13 +1,13 @@
 //! Reading and writing files.
 
-mod arrays;
-mod problem_file;
+pub(crate) mod arrays;
+pub(crate) mod problem_file;
 #[cfg(feature = "cli")]
 pub(crate) mod results;
 pub(crate) mod text;
 
-pub use arrays::{ArraySource, Order, read_array, write_npy};
-pub(crate) use arrays::{Loading, load_array};
+pub use arrays::source::{ArraySource, Layout, Order};
+pub use arrays::{read_array, write_npy};
 #[doc(hidden)]
 pub use problem_file::Draft;
 pub use problem_file::{ProblemFile, Value};

@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+/// A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first.
+pub(crate) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252.
 ///
 /// Keywords and numbers are ASCII in every legacy code page, so a wrong guess can only garble titles and comments.

@@ -3,8 +3,9 @@
 
 use collective_mg_kernels::{Buffer, Isa, combine};
 
-use super::lanczos::{Preconditioned, spectrum};
+use crate::krylov::lanczos::{Preconditioned, spectrum};
 
+/// Beyond this the preconditioner is of no use, and the outer method had better see that.
 const MOST_STEPS: f64 = 1000.0;
 
 pub(crate) struct Chebyshev {
@@ -47,6 +48,22 @@ impl Chebyshev {
             combine(isa, x, 1.0, &[(1.0, direction)]);
             ratio = radius * weight;
         }
+    }
+}
+
+/// A matrix with the iteration that inverts it.
+pub(crate) struct Inverse<M> {
+    pub matrix: M,
+    pub chebyshev: Chebyshev,
+}
+
+impl<M: Preconditioned> Inverse<M> {
+    pub fn iterate(&mut self, steps: usize, rhs: &[f64], x: &mut [f64]) {
+        self.chebyshev.solve(&mut self.matrix, steps, rhs, x);
+    }
+
+    pub fn solve(&mut self, error: f64, rhs: &[f64], x: &mut [f64]) {
+        self.iterate(self.chebyshev.steps(error), rhs, x);
     }
 }
 

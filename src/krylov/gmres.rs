@@ -5,13 +5,31 @@
 
 use collective_mg_kernels::{Layout, Real, Vector};
 
-use super::Metric;
+use crate::krylov::metric::Metric;
+
+/// Where less than this share of a vector is left, one round of Gram-Schmidt is not enough. Over hundreds of steps
+/// smaller losses add up.
+const CANCELLED: f64 = 0.05;
+const CANCELLED_IN_LONG_BASES: f64 = 0.5;
+/// What is left counts as at least this many squared rounding errors, so that cancellation cannot fake convergence.
+const NOISE: f64 = 1e3;
+
+/// A column of the Hessenberg matrix after all rotations, and the rotation that it adds.
+struct Rotated {
+    column: Vec<f64>,
+    cos: f64,
+    sin: f64,
+}
 
 /// The vectors of the method. `basis[0]` is the residual that a cycle starts from.
 #[derive(Default)]
 pub(crate) struct Gmres<T: Real> {
     basis: Vec<Vector<T>>,
     directions: Vec<Vector<T>>,
+    /// Whether the basis must stay orthogonal over hundreds of steps.
+    careful: bool,
+    /// The layout of the directions, if they are kept in part only.
+    kept: Option<Layout>,
 }
 
 /// The least-squares problem of the steps so far.
@@ -39,20 +57,19 @@ impl Iterate {
         self.rhs[self.steps()].abs() / self.norms[0]
     }
 
-    /// The next column after all rotations, and the rotation that it adds.
-    fn rotated(&self, mut column: Vec<f64>) -> (Vec<f64>, (f64, f64)) {
+    fn rotated(&self, mut column: Vec<f64>) -> Rotated {
         for (index, (cos, sin)) in self.rotations.iter().enumerate() {
             (column[index], column[index + 1]) =
                 (cos * column[index] + sin * column[index + 1], cos * column[index + 1] - sin * column[index]);
         }
         let step = self.steps();
         let length = column[step].hypot(column[step + 1]);
-        let rotation = (column[step] / length, column[step + 1] / length);
+        let (cos, sin) = (column[step] / length, column[step + 1] / length);
         column[step] = length;
-        (column, rotation)
+        Rotated { column, cos, sin }
     }
 
-    fn push(&mut self, (column, (cos, sin)): (Vec<f64>, (f64, f64))) {
+    fn push(&mut self, Rotated { column, cos, sin }: Rotated) {
         let step = self.steps();
         self.rhs.push(-sin * self.rhs[step]);
         self.rhs[step] *= cos;
@@ -81,6 +98,16 @@ fn slot<T: Real>(vectors: &mut Vec<Vector<T>>, index: usize, layout: Layout) -> 
 }
 
 impl<T: Real> Gmres<T> {
+    /// For short vectors and long bases.
+    pub fn careful() -> Self {
+        Self { careful: true, ..Self::default() }
+    }
+
+    /// Makes the directions hold only some parts.
+    pub fn keep_of_directions(&mut self, layout: Layout) {
+        self.kept = Some(layout);
+    }
+
     /// Where the caller puts the residual.
     pub fn residual(&mut self, layout: Layout) -> &mut Vector<T> {
         slot(&mut self.basis, 0, layout)
@@ -105,7 +132,7 @@ impl<T: Real> Gmres<T> {
         let layout = self.basis[0].layout();
         slot(&mut self.basis, step + 1, layout);
         let (earlier, next) = self.basis.split_at_mut(step + 1);
-        precondition(&earlier[step], slot(&mut self.directions, step, layout), &mut next[0]);
+        precondition(&earlier[step], slot(&mut self.directions, step, self.kept.unwrap_or(layout)), &mut next[0]);
         &next[0]
     }
 
@@ -125,7 +152,7 @@ impl<T: Real> Gmres<T> {
             let square = dots.pop().unwrap_or(0.0);
             dots.iter_mut().zip(&iterate.norms).for_each(|(dot, norm)| *dot /= norm);
             let left = square - dots.iter().map(|dot| dot * dot).sum::<f64>();
-            (dots, left.max(1e3 * T::EPSILON * T::EPSILON * square).sqrt(), square.sqrt())
+            (dots, left.max(NOISE * T::EPSILON * T::EPSILON * square).sqrt(), square.sqrt())
         };
         let subtract = |next: &mut Vector<T>, parts: &[f64], left: f64| {
             let terms = parts
@@ -138,8 +165,7 @@ impl<T: Real> Gmres<T> {
 
         let (mut parts, mut left, whole) = project(next);
         let mut column: Vec<f64> = parts.iter().copied().chain([left]).collect();
-        // Where most of the vector cancels, one round of Gram-Schmidt is not enough.
-        if left < 0.05 * whole {
+        if left < whole * if self.careful { CANCELLED_IN_LONG_BASES } else { CANCELLED } {
             subtract(next, &parts, left);
             let unit = left;
             (parts, left, _) = project(next);
@@ -149,11 +175,11 @@ impl<T: Real> Gmres<T> {
         column.iter_mut().for_each(|entry| *entry /= iterate.norms[step]);
         column[step] += 1.0;
         let rotated = iterate.rotated(column);
-        if !(rotated.0.iter().all(|entry| entry.is_finite()) && rotated.1.0.is_finite()) {
+        if !(rotated.column.iter().all(|entry| entry.is_finite()) && rotated.cos.is_finite()) {
             return false;
         }
         // The last vector of a cycle is never used, so it is left as it is.
-        let going = goes_on(step + 1, iterate.reduction() * rotated.1.1.abs()) && left > 0.0;
+        let going = goes_on(step + 1, iterate.reduction() * rotated.sin.abs()) && left > 0.0;
         let norm = if going { subtract(next, &parts, left) } else { 1.0 };
         iterate.push(rotated);
         iterate.norms.push(norm);

@@ -4,7 +4,7 @@ use collective_mg_kernels::{Buffer, Isa, Kind, combine};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use crate::problem::eigenpairs;
+use crate::problem::random::tridiagonal::eigenpairs;
 
 /// No stray eigenvalue can hide from an iteration that reduces a random residual this far.
 const REDUCTION: f64 = 1e-6;
@@ -63,7 +63,7 @@ pub(crate) fn spectrum(isa: Isa, matrix: &mut impl Preconditioned, mut residual:
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub(crate) mod tests {
     use collective_mg_kernels::dots;
 
     use super::*;

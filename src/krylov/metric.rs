@@ -2,13 +2,13 @@
 
 use collective_mg_kernels::{Fields, Isa, Real, Vector, combine, dots};
 
-use crate::peers::Peers;
+use crate::runtime::processes::Processes;
 
 /// Weights on the squares of each kind of row.
 #[derive(Clone)]
 pub(crate) struct Metric<'a> {
     pub isa: Isa,
-    pub peers: &'a Peers,
+    pub processes: &'a Processes,
     /// Of the state, adjoint, control and mean rows.
     pub parts: [f64; 4],
     /// A further weight on each control row.
@@ -25,7 +25,7 @@ impl Metric<'_> {
             sums.iter_mut().zip(dots(self.isa, values, &others)).for_each(|(sum, dot)| *sum += self.parts[part] * dot);
             // Each process has its own samples, and a copy of the rest.
             if part == 1 {
-                self.peers.sum(&mut sums);
+                self.processes.sum(&mut sums);
             }
         }
         sums
@@ -42,7 +42,7 @@ impl Metric<'_> {
             }
             squares[part] *= self.parts[part];
         }
-        (self.peers.total(squares[0] + squares[1]) + squares[2] + squares[3]).sqrt()
+        (self.processes.total(squares[0] + squares[1]) + squares[2] + squares[3]).sqrt()
     }
 
     fn weighted<T: Real>(&self, control: &[T]) -> Vec<T> {

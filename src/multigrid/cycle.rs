@@ -4,9 +4,9 @@ use std::time::Instant;
 
 use collective_mg_kernels::{Fields, Order, Pass, Real, Step};
 
-use super::coarsest::Coarsest;
-use super::hierarchy::{Hierarchy, Levels, Workspace};
-use crate::Cycle;
+use crate::multigrid::coarsest::Coarsest;
+use crate::multigrid::hierarchy::{Hierarchy, Levels, Workspace};
+use crate::records::settings::Cycle;
 
 /// What a cycle starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,11 +45,11 @@ struct Vectors<'a, T: Real> {
 
 impl<T: Real> Visit<'_, T> {
     fn level(&mut self, level: usize, start: Start, mut here: Vectors<T>, coarser: &mut [Workspace<T>]) {
-        let Levels { tuning, levels, peers, isa, .. } = self.fixed;
+        let Levels { options, levels, processes, isa, .. } = self.fixed;
         let finish = here.defect.is_some().then_some(Step::Apply);
         let Some((next, coarser)) = coarser.split_first_mut() else {
             let began = Instant::now();
-            self.coarsest.solve(*isa, peers, here.x.reborrow(), here.rhs);
+            self.coarsest.solve(*isa, processes, here.x.reborrow(), here.rhs);
             *here.seconds += began.elapsed().as_secs_f64();
             return self.pass(level, &mut here, None, finish);
         };
@@ -57,7 +57,7 @@ impl<T: Real> Visit<'_, T> {
         next.x.fit(layout);
         next.rhs.fit(layout);
         let sweeps =
-            |side: usize| std::iter::repeat_n(Step::Relax(tuning.orders[side], tuning.damping), tuning.sweeps[side]);
+            |side: usize| std::iter::repeat_n(Step::Relax(options.orders[side], options.damping), options.sweeps[side]);
         let mut descend = |visit: &mut Self, next: &mut Workspace<T>, start| {
             let Workspace { x, rhs, spare, seconds } = next;
             visit.level(
@@ -83,8 +83,9 @@ impl<T: Real> Visit<'_, T> {
             }
         }
         descend(self, next, Start::Zero);
+        // Two visits keep the work proportional only if a level has well under half the nodes.
         let shrinks = 5 * levels[level + 1].lattice.nodes() < 2 * levels[level].lattice.nodes();
-        if tuning.cycle == Cycle::W && shrinks && level + 2 < levels.len() {
+        if options.cycle == Cycle::W && shrinks && level + 2 < levels.len() {
             descend(self, next, Start::Given);
         }
         self.pass(
@@ -107,7 +108,7 @@ impl<T: Real> Visit<'_, T> {
             return;
         }
         let operator = self.fixed.operator(level, self.coupled);
-        let jacobi = self.fixed.tuning.orders[0] == Order::Simultaneous;
+        let jacobi = self.fixed.options.orders[0] == Order::Simultaneous;
         if jacobi {
             here.spare.fit(operator.layout());
         }
@@ -118,8 +119,8 @@ impl<T: Real> Visit<'_, T> {
             product: here.defect.as_mut().map(Fields::reborrow),
             spare: jacobi.then(|| here.spare.fields_mut()),
             coarse: coarse.map(|vector| (&self.fixed.transfers[level], &*self.fixed.levels[level + 1].lattice, vector)),
-            peers: self.fixed.peers.for_kernels(),
-            thrifty: true,
+            processes: self.fixed.processes.for_kernels(),
+            skips_redundant: true,
         };
         pass.run(&steps);
         *here.seconds += began.elapsed().as_secs_f64();

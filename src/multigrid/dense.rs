@@ -1,7 +1,7 @@
 //! LU factors of a small dense matrix.
 
 /// The factors of a matrix, with rows exchanged for the largest pivots.
-pub(super) struct Lu {
+pub(crate) struct Lu {
     rows: Vec<Vec<f64>>,
     order: Vec<usize>,
 }

@@ -1,23 +1,24 @@
-//! Which axes are halved on the way from each level to the next.
+//! Which nodes are dropped on the way from each level to the next.
 
 use std::sync::Arc;
 
-use collective_mg_kernels::{Lattice, Transfer};
+use collective_mg_kernels::{Halving, Lattice, Transfer};
 
-use crate::LevelInfo;
+use crate::discrete::operators::Operators;
+use crate::discrete::spacing::Spacing;
+use crate::records::report::LevelInfo;
 
-/// An axis is halved if its edges are at least this share of the strongest axis's. A point smoother leaves the
-/// error rough along weaker ones.
+/// An axis is halved where its coupling is at least this share of the strongest along any other. A point smoother
+/// leaves the error rough along weaker ones.
 const STRONG: f64 = 0.4;
 
 /// The lattices of a hierarchy, finest first.
 #[derive(Clone)]
 pub(crate) struct Grids {
     pub lattices: Vec<Arc<Lattice>>,
-    /// The axes that are halved below each level but the last.
-    pub halved: Vec<[bool; 3]>,
-    /// A typical edge along each axis of each level, up to a common factor.
-    pub strengths: Vec<[f64; 3]>,
+    /// The way down from each level but the last.
+    pub halvings: Vec<Halving>,
+    pub spacings: Vec<Arc<Spacing>>,
 }
 
 fn active(lattice: &Lattice) -> usize {
@@ -38,37 +39,55 @@ fn spread(lattice: &Lattice) -> [bool; 3] {
     spread
 }
 
+/// Drops nodes along the `open` axes, where their coupling is strong.
+fn halving(spacing: &Spacing, open: [bool; 3]) -> Halving {
+    Halving([0, 1, 2].map(|axis| {
+        let others = (0..3).filter(|&other| other != axis && open[other]);
+        let strongest = others.map(|other| spacing.strongest(other)).fold(0.0, f64::max);
+        spacing.thinning(axis, if open[axis] { STRONG * strongest } else { f64::INFINITY })
+    }))
+}
+
+/// The next level, unless it would have no active node.
+fn coarsen(fine: &Lattice, spacing: &Spacing) -> Option<(Halving, Lattice)> {
+    let mut open = spread(fine);
+    loop {
+        let halving = halving(spacing, open);
+        let first = halving.halved().iter().position(|&halved| halved)?;
+        let coarse = Transfer::<f64>::coarse_lattice(fine, &halving);
+        if active(&coarse) > 0 {
+            return Some((halving, coarse));
+        }
+        // The region is one node thin, in several places: go on along the other axes.
+        open[first] = false;
+    }
+}
+
 impl Grids {
     /// Coarsens until at most `coarsest_nodes` are active, or none would be.
-    pub fn new(finest: &Arc<Lattice>, mut strength: [f64; 3], coarsest_nodes: usize) -> Self {
-        let mut grids = Self { lattices: vec![finest.clone()], halved: Vec::new(), strengths: vec![strength] };
-        let mut fine = finest.clone();
+    pub fn new(finest: &Operators, coarsest_nodes: usize) -> Self {
+        let (mut fine, mut spacing) = (finest.lattice.clone(), finest.spacing.clone());
+        let mut grids = Self { lattices: vec![fine.clone()], halvings: Vec::new(), spacings: vec![spacing.clone()] };
         while active(&fine) > coarsest_nodes {
-            let mut open = spread(&fine);
-            let found = loop {
-                let strongest = (0..3).filter(|&axis| open[axis]).map(|axis| strength[axis]).reduce(f64::max);
-                let Some(strongest) = strongest else { break None };
-                let halved = [0, 1, 2].map(|axis| open[axis] && strength[axis] >= STRONG * strongest);
-                let coarse = Transfer::<f64>::coarse_lattice(&fine, halved);
-                if active(&coarse) > 0 {
-                    break Some((halved, coarse));
-                }
-                // The region is one node thin, in several places: go on along the other axes.
-                open[halved.iter().position(|&halved| halved).unwrap_or(0)] = false;
-            };
-            let Some((halved, coarse)) = found else { break };
-            strength = [0, 1, 2].map(|axis| strength[axis] / if halved[axis] { 4.0 } else { 1.0 });
-            fine = Arc::new(coarse);
+            let Some((halving, coarse)) = coarsen(&fine, &spacing) else { break };
+            (fine, spacing) = (Arc::new(coarse), Arc::new(spacing.halved(&halving)));
             grids.lattices.push(fine.clone());
-            grids.halved.push(halved);
-            grids.strengths.push(strength);
+            grids.halvings.push(halving);
+            grids.spacings.push(spacing.clone());
         }
         grids
     }
 
+    /// Makes a level the coarsest.
+    pub fn truncate(&mut self, level: usize) {
+        self.lattices.truncate(level + 1);
+        self.halvings.truncate(level);
+        self.spacings.truncate(level + 1);
+    }
+
     pub fn describe(&self) -> Vec<LevelInfo> {
         let info = |lattice: &Arc<Lattice>| LevelInfo {
-            cells: lattice.axes().iter().map(|&axis| lattice.extent()[axis] - 1).collect(),
+            cells: lattice.axes().iter().map(|&axis| lattice.extent()[axis] - self.spacings[0].extra_nodes).collect(),
             nodes: active(lattice),
         };
         self.lattices.iter().map(info).collect()

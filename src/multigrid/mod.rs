@@ -1,15 +1,11 @@
 //! The collective multigrid method: levels, coarsening, the coarsest solve and the cycle.
 
-mod coarsest;
-mod cycle;
-mod dense;
+pub(crate) mod coarsest;
+pub(crate) mod cycle;
+pub(crate) mod dense;
 pub(crate) mod elimination;
-mod grids;
-mod hierarchy;
+pub(crate) mod grids;
+pub(crate) mod hierarchy;
 pub(crate) mod inverse;
-mod tuning;
-
-pub(crate) use cycle::Start;
-pub(crate) use grids::Grids;
-pub(crate) use hierarchy::Hierarchy;
-pub(crate) use tuning::Tuning;
+pub(crate) mod level;
+pub(crate) mod options;

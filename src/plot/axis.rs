@@ -14,14 +14,14 @@ pub(crate) fn number(value: f64, digits: usize) -> String {
 }
 
 /// The least and the greatest of the finite values.
-pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> {
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> {
     let finite = values.into_iter().filter(|value| value.is_finite());
     let [low, high] = finite.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)]);
     (low <= high).then_some([low, high])
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Ticks {
+pub(crate) enum Ticks {
     Real,
     Whole,
     /// Values are logarithms to base 10.
@@ -30,7 +30,7 @@ pub(super) enum Ticks {
 
 /// A finite range that is never empty.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Axis {
+pub(crate) struct Axis {
     pub low: f64,
     pub high: f64,
     ticks: Ticks,

@@ -1,22 +1,22 @@
 //! Charts of curves and bars.
 
-use super::axis::{Axis, Ticks};
-use super::colour::{INK, Rgb, SERIES};
-use super::figure::{
-    Anchor, CHARACTER_WIDTH, Figure, Frame, LINE_HEIGHT, Named, Point, Shape, label_width, upright_ticks,
+use crate::plot::axis::{Axis, Ticks};
+use crate::plot::colour::{INK, Rgb, SERIES};
+use crate::plot::figure::{
+    Anchor, Figure, Frame, LINE_HEIGHT, Named, Point, Shape, Slider, label_width, text_width, upright_ticks,
 };
 
 const WIDTH: f64 = 500.0;
 const FRAME_HEIGHT: f64 = 240.0;
 
 /// A figure with one pair of axes, drawn on in the axes' own values.
-pub(super) struct Chart {
+pub(crate) struct Chart {
     figure: Figure,
     frame: Frame,
     x: Axis,
     y: Axis,
-    /// Where the legend's next entry goes.
-    legend: Point,
+    /// Where each label begins and ends, and its level.
+    labels: Vec<([f64; 2], f64)>,
 }
 
 impl Chart {
@@ -25,8 +25,8 @@ impl Chart {
         let right = 0.5 * label_width(&x.0.ticks(6)).max(24.0) + 8.0;
         let frame = Frame { left, top: 28.0, width: WIDTH - left - right, height: FRAME_HEIGHT };
         let mut figure = Figure::new(title, WIDTH, frame.top + frame.height + 44.0);
-        figure.axes(frame, x, y, true);
-        Self { figure, frame, x: x.0, y: y.0, legend: [WIDTH, 0.0] }
+        figure.axes(frame, x, Some(y), true);
+        Self { figure, frame, x: x.0, y: y.0, labels: Vec::new() }
     }
 
     fn point(&self, [x, y]: Point) -> Point {
@@ -37,13 +37,36 @@ impl Chart {
     pub fn curve(&mut self, points: &[Point], colour: Rgb) {
         for piece in points.split(|[_, y]| !y.is_finite()).filter(|piece| !piece.is_empty()) {
             let points = thinned(&piece.iter().map(|&point| self.point(point)).collect::<Vec<_>>());
-            self.figure.shapes.push(Shape::Line { points, colour, width: 1.8 });
+            self.figure.shapes.push(match points[..] {
+                [centre] => Shape::Dot { centre, radius: 3.0, colour },
+                _ => Shape::Line { points, colour, width: 1.8 },
+            });
         }
+    }
+
+    /// Joins all points in their order.
+    pub fn outline(&mut self, points: &[Point], colour: Rgb) {
+        let points = points.iter().map(|&point| self.point(point)).collect();
+        self.figure.shapes.push(Shape::Line { points, colour, width: 1.8 });
     }
 
     pub fn dots(&mut self, points: &[Point], colour: Rgb) {
         for &point in points.iter().filter(|[_, y]| y.is_finite()) {
             self.figure.shapes.push(Shape::Dot { centre: self.point(point), radius: 3.0, colour });
+        }
+    }
+
+    /// Writes a few letters above a point, starting or ending there, unless they would run into another label.
+    pub fn label(&mut self, point: Point, text: &str, anchor: Anchor) {
+        let ([across, level], width) = (self.point(point), text_width(text));
+        let left = if matches!(anchor, Anchor::End) { across - width - 3.0 } else { across + 3.0 };
+        let [left, level] = [left.clamp(self.frame.left + 3.0, WIDTH - width), level - 0.6 * LINE_HEIGHT];
+        let is_near = |&([from, to], other): &([f64; 2], f64)| {
+            from < left + width && left < to && (other - level).abs() < 0.7 * LINE_HEIGHT
+        };
+        if (left + level).is_finite() && !self.labels.iter().any(is_near) {
+            self.labels.push(([left, left + width], level));
+            self.figure.text([left, level], text, Anchor::Start, INK);
         }
     }
 
@@ -57,21 +80,25 @@ impl Chart {
 
     /// Marks a value of x with an upright line.
     pub fn mark(&mut self, x: f64, colour: Rgb) {
+        let x = x.clamp(self.x.low, self.x.high);
         let points = vec![self.point([x, self.y.low]), self.point([x, self.y.high])];
         self.figure.shapes.push(Shape::Line { points, colour, width: 1.5 });
     }
 
     /// Adds an entry to the legend below the chart.
     pub fn key(&mut self, name: &str, colour: Rgb) {
-        let room = 32.0 + name.len() as f64 * CHARACTER_WIDTH;
-        if self.legend[0] + room > WIDTH {
-            self.legend = [self.frame.left, self.figure.height + 0.5 * LINE_HEIGHT];
-            self.figure.height += LINE_HEIGHT + 2.0;
-        }
-        let [left, level] = self.legend;
-        self.figure.shapes.push(Shape::Line { points: vec![[left, level], [left + 14.0, level]], colour, width: 3.0 });
-        self.figure.text([left + 20.0, level], name, Anchor::Start, INK);
-        self.legend[0] += room;
+        self.figure.key(name, colour, 3.0);
+    }
+
+    /// Has `draw` fill each frame of a slider, or without one frame 0.
+    pub fn frames(&mut self, slider: Option<&Slider>, mut draw: impl FnMut(&mut Self, usize)) {
+        let fixed = self.figure.shapes.len();
+        let frame = |index| {
+            draw(self, index);
+            self.figure.shapes.split_off(fixed)
+        };
+        let frames = (0..slider.map_or(1, |slider| slider.labels.len())).map(frame).collect();
+        self.figure.frames(slider, frames);
     }
 
     pub fn finish(self) -> Figure {
@@ -92,21 +119,24 @@ fn thinned(points: &[Point]) -> Vec<Point> {
     kept
 }
 
-/// Named curves over one axis, with a legend if they have names.
-pub(super) fn curves(title: &str, x: Named, series: &[(String, Vec<Point>)]) -> Figure {
-    let y = Axis::covering(series.iter().flat_map(|(_, points)| points).map(|[_, y]| *y), Ticks::Real).padded();
-    let mut chart = Chart::new(title, x, (y, ""));
-    for ((name, points), colour) in series.iter().zip(SERIES.into_iter().cycle()) {
-        chart.curve(points, colour);
-        if !name.is_empty() {
-            chart.key(name, colour);
-        }
-    }
+/// A name, and a curve for each frame.
+pub(crate) type Series = (String, Vec<Vec<Point>>);
+
+/// Curves along an axis of the grid, with a legend if they have names.
+pub(crate) fn curves(title: &str, x: Named, unit: &str, series: &[Series], slider: Option<&Slider>) -> Figure {
+    let points = series.iter().flat_map(|(_, frames)| frames).flatten();
+    let mut chart = Chart::new(title, x, (Axis::covering(points.map(|[_, y]| *y), Ticks::Real).padded(), unit));
+    let coloured = || series.iter().zip(SERIES.into_iter().cycle());
+    chart.frames(slider, |chart, frame| {
+        coloured().for_each(|((_, frames), colour)| chart.curve(&frames[frame], colour))
+    });
+    coloured().filter(|((name, _), _)| !name.is_empty()).for_each(|((name, _), colour)| chart.key(name, colour));
+    chart.figure.view = Some((chart.frame, [0, 1]));
     chart.finish()
 }
 
 /// Positive values against their index, on a logarithmic axis.
-pub(super) fn history(title: &str, [x_name, y_name]: [&str; 2], values: &[f64], tolerance: Option<f64>) -> Figure {
+pub(crate) fn history(title: &str, [x_name, y_name]: [&str; 2], values: &[f64], tolerance: Option<f64>) -> Figure {
     let points: Vec<Point> = values.iter().enumerate().map(|(index, value)| [index as f64, value.log10()]).collect();
     let tolerance = tolerance.map(f64::log10);
     let x = Axis::covering([0.0, values.len().saturating_sub(1) as f64], Ticks::Whole);

@@ -1,29 +1,26 @@
-//! Pictures of a result: the HTML page and the PNG of the control.
+//! Pictures, and the HTML page that holds them.
 //!
 //! Charts and maps are laid out once, as a [`Figure`](figure::Figure) of plain shapes, which `svg` and `raster` draw.
+//! A [`Page`](page::Page) is a list of sections of such figures, tables and text.
 
-mod axis;
-mod chart;
-mod colour;
-mod costs;
-mod field;
-mod figure;
-mod map;
-mod page;
-mod raster;
-mod svg;
-mod trends;
-
-use std::io::{self, Write};
-
-pub(crate) use axis::number;
-pub(crate) use costs::Costs;
-pub(crate) use page::Page;
-pub(crate) use trends::{Trends, write_trends_svg};
-
-use crate::io::results::Domain;
-
-/// Writes a picture of the control as a PNG.
-pub(crate) fn write_control_png(out: &mut dyn Write, domain: &Domain, control: &[f64]) -> io::Result<()> {
-    raster::write_png(out, &field::control(domain, control))
-}
+pub(crate) mod axis;
+pub(crate) mod canvas;
+pub(crate) mod chart;
+pub(crate) mod colour;
+pub(crate) mod control;
+pub(crate) mod curves;
+pub(crate) mod devices;
+pub(crate) mod field;
+pub(crate) mod figure;
+pub(crate) mod map;
+pub(crate) mod marks;
+pub(crate) mod misses;
+pub(crate) mod page;
+pub(crate) mod preview;
+pub(crate) mod raster;
+pub(crate) mod sketch;
+pub(crate) mod state;
+pub(crate) mod svg;
+pub(crate) mod tradeoff;
+pub(crate) mod trends;
+pub(crate) mod units;

@@ -5,42 +5,56 @@ use std::io::{self, Write};
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 use png::{ColorType, Compression, Encoder};
 
-use super::colour::{INK, PAPER, Rgb};
-use super::figure::{Anchor, Figure, Frame, Image, Point, Shape};
+use crate::plot::colour::{INK, PAPER, Rgb};
+use crate::plot::figure::{Anchor, Figure, Frame, Image, Point, Shape, Slider, text_width};
 
 const PIXELS_PER_UNIT: f64 = 2.0;
 const FONT_SIZE: RasterHeight = RasterHeight::Size24;
 const MARGIN: f64 = 10.0;
-const TITLE_HEIGHT: f64 = 22.0;
+const TITLE_HEIGHT: f64 = 32.0;
 
 /// An image alone, as a PNG whose blank pixels are transparent.
-pub(super) fn indexed_png(image: &Image, pixels_per_unit: f64) -> io::Result<Vec<u8>> {
-    let (width, height, pixels) = image.pixels(pixels_per_unit);
+pub(crate) fn indexed_png(image: &Image) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let mut encoder = Encoder::new(&mut bytes, width as u32, height as u32);
+    let mut encoder = Encoder::new(&mut bytes, image.width as u32, image.height() as u32);
     encoder.set_color(ColorType::Indexed);
     encoder.set_palette(image.palette.as_flattened());
     encoder.set_trns(&[0][..]);
-    encode(encoder, &pixels)?;
+    encode(encoder, &image.pixels)?;
     Ok(bytes)
 }
 
-/// Writes the figures side by side, each under its title.
-pub(super) fn write_png(out: &mut dyn Write, figures: &[Figure]) -> io::Result<()> {
-    let width = figures.iter().map(|figure| figure.width).sum::<f64>() + 2.0 * MARGIN;
-    let height = figures.iter().map(|figure| figure.height).fold(0.0, f64::max) + TITLE_HEIGHT + 2.0 * MARGIN;
-    let [width, height] = [width, height].map(|side| (side * PIXELS_PER_UNIT) as usize);
-    let mut canvas = Canvas { width, pixels: vec![PAPER; width * height], origin: [MARGIN, MARGIN + TITLE_HEIGHT] };
-    for figure in figures {
-        canvas.text([0.5 * figure.width, -0.5 * TITLE_HEIGHT], &figure.title, Anchor::Middle, INK);
-        figure.shapes.iter().for_each(|shape| canvas.draw(shape));
-        canvas.origin[0] += figure.width;
+/// Writes the figures side by side in rows, each under its title.
+pub(crate) fn write_png(out: &mut dyn Write, figures: &[Figure]) -> io::Result<()> {
+    /// The three slices of a 3D field.
+    const ROW: usize = 3;
+    let row_width = |row: &[Figure]| row.iter().map(|figure| figure.width).sum::<f64>();
+    let row_height = |row: &[Figure]| row.iter().map(|figure| figure.height).fold(0.0, f64::max) + TITLE_HEIGHT;
+    let sides = [figures.chunks(ROW).map(row_width).fold(0.0, f64::max), figures.chunks(ROW).map(row_height).sum()];
+    let [width, height] = sides.map(|side| ((side + 2.0 * MARGIN) * PIXELS_PER_UNIT) as usize);
+    let mut bitmap = Bitmap { width, pixels: vec![PAPER; width * height], origin: [MARGIN, MARGIN + TITLE_HEIGHT] };
+    for row in figures.chunks(ROW) {
+        for figure in row {
+            let (shown, title) = match &figure.slider {
+                Some(Slider { labels, shown, .. }) => (*shown, format!("{}, {}", figure.title, labels[*shown])),
+                None => (0, figure.title.clone()),
+            };
+            // A long title takes two lines.
+            let cut = title.rfind(", ").filter(|_| text_width(&title) > figure.width);
+            let lines = cut.map_or(vec![&title[..]], |cut| vec![&title[..=cut], &title[cut + 2..]]);
+            for (above, line) in lines.into_iter().rev().enumerate() {
+                bitmap.text([0.5 * figure.width, -8.0 - 14.0 * above as f64], line, Anchor::Middle, INK);
+            }
+            figure.shapes.iter().for_each(|shape| bitmap.draw(shape, shown));
+            bitmap.origin[0] += figure.width;
+        }
+        bitmap.origin = [MARGIN, bitmap.origin[1] + row_height(row)];
     }
     // Encoding in memory lets a full disk be reported as the system's own error.
     let mut bytes = Vec::new();
     let mut encoder = Encoder::new(&mut bytes, width as u32, height as u32);
     encoder.set_color(ColorType::Rgb);
-    encode(encoder, canvas.pixels.as_flattened())?;
+    encode(encoder, bitmap.pixels.as_flattened())?;
     out.write_all(&bytes)
 }
 
@@ -51,14 +65,14 @@ fn encode(mut encoder: Encoder<&mut Vec<u8>>, data: &[u8]) -> io::Result<()> {
     Ok(writer.finish()?)
 }
 
-struct Canvas {
+struct Bitmap {
     width: usize,
     pixels: Vec<Rgb>,
     /// The corner of the figure being drawn, in units.
     origin: Point,
 }
 
-impl Canvas {
+impl Bitmap {
     fn position(&self, point: Point) -> Point {
         [0, 1].map(|axis| (self.origin[axis] + point[axis]) * PIXELS_PER_UNIT)
     }
@@ -74,17 +88,26 @@ impl Canvas {
         }
     }
 
-    fn draw(&mut self, shape: &Shape) {
+    fn draw(&mut self, shape: &Shape, frame: usize) {
         match shape {
             Shape::Line { points, colour, width } => {
                 points.windows(2).for_each(|ends| self.segment(ends[0], ends[1], 0.5 * width, *colour));
             }
+            Shape::Segments { ends, colour, width } => {
+                ends.iter().for_each(|&[from, to]| self.segment(from, to, 0.5 * width, *colour));
+            }
+            Shape::Frames(frames) => frames[frame].iter().for_each(|shape| self.draw(shape, frame)),
             Shape::Dot { centre, radius, colour } => self.segment(*centre, *centre, *radius, *colour),
             Shape::Block { frame, colour } => self.fill(*frame, |_, _| *colour),
             Shape::Text { at, text, anchor, colour } => self.text(*at, text, *anchor, *colour),
             Shape::Image(image) => {
-                let (width, height, pixels) = image.pixels(PIXELS_PER_UNIT);
-                let entry = |column: usize, row: usize| pixels[row.min(height - 1) * width + column.min(width - 1)];
+                let nearest = |at: usize, count: usize, side: f64| {
+                    (((at as f64 + 0.5) / (side * PIXELS_PER_UNIT) * count as f64) as usize).min(count - 1)
+                };
+                let (width, height, frame) = (image.width, image.height(), image.frame);
+                let entry = |column, row| {
+                    image.pixels[nearest(row, height, frame.height) * width + nearest(column, width, frame.width)]
+                };
                 self.fill(image.frame, |column, row| image.palette[usize::from(entry(column, row))]);
             }
         }
@@ -119,7 +142,7 @@ impl Canvas {
 
     fn text(&mut self, at: Point, text: &str, anchor: Anchor, colour: Rgb) {
         let advance = get_raster_width(FontWeight::Regular, FONT_SIZE);
-        let length = advance * text.len();
+        let length = advance * text.chars().count();
         let [x, y] = self.corner(at);
         let left = x.saturating_sub(match anchor {
             Anchor::Start => 0,

@@ -5,14 +5,15 @@ use std::io::{self, Write};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::colour::Rgb;
-use super::figure::{Anchor, Figure, Frame, Shape};
-use super::raster::indexed_png;
+use crate::plot::colour::{INK, Rgb};
+use crate::plot::figure::{Anchor, Figure, Frame, Shape};
+use crate::plot::raster::indexed_png;
 
-const IMAGE_PIXELS_PER_UNIT: f64 = 1.5;
+const MARGIN: f64 = 8.0;
+const TITLE_HEIGHT: f64 = 28.0;
 
 /// `text` made safe as an element's content or a quoted attribute.
-pub(super) fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
     entities.into_iter().fold(text.into(), |text, (character, entity)| text.replace(character, entity))
 }
@@ -25,9 +26,15 @@ fn placed(Frame { left, top, width, height }: Frame) -> String {
     format!(r#"x="{left:.1}" y="{top:.1}" width="{width:.1}" height="{height:.1}""#)
 }
 
-pub(super) fn write_svg(out: &mut dyn Write, figure: &Figure) -> io::Result<()> {
-    let Figure { title, width, height, shapes } = figure;
+pub(crate) fn write_svg(out: &mut dyn Write, figure: &Figure) -> io::Result<()> {
+    let Figure { title, width, height, shapes, .. } = figure;
     writeln!(out, r#"<svg viewBox="0 0 {width} {height}" role="img" aria-label="{}">"#, escaped(title))?;
+    write_shapes(out, shapes, figure.slider.as_ref().map_or(0, |slider| slider.shown))?;
+    writeln!(out, "</svg>")
+}
+
+/// Of any frames, all but the one that is `shown` are hidden.
+fn write_shapes(out: &mut dyn Write, shapes: &[Shape], shown: usize) -> io::Result<()> {
     for shape in shapes {
         match shape {
             Shape::Line { points, colour, width } => {
@@ -49,10 +56,51 @@ pub(super) fn write_svg(out: &mut dyn Write, figure: &Figure) -> io::Result<()> 
                 writeln!(out, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}" fill="{fill}">{text}</text>"#)?;
             }
             Shape::Image(image) => {
-                let (place, data) = (placed(image.frame), STANDARD.encode(indexed_png(image, IMAGE_PIXELS_PER_UNIT)?));
-                writeln!(out, r#"<image {place} preserveAspectRatio="none" href="data:image/png;base64,{data}"/>"#)?;
+                let (place, data) = (placed(image.frame), STANDARD.encode(indexed_png(image)?));
+                let class = if image.is_blocky { r#" class="blocky""# } else { "" };
+                writeln!(
+                    out,
+                    r#"<image{class} {place} preserveAspectRatio="none" href="data:image/png;base64,{data}"/>"#
+                )?;
+            }
+            Shape::Segments { ends, colour, width } => {
+                write!(out, r#"<path stroke="{}" stroke-width="{width}" stroke-linecap="round" d=""#, hex(*colour))?;
+                ends.iter().try_for_each(|[[x, y], [to_x, to_y]]| write!(out, "M{x:.1} {y:.1}L{to_x:.1} {to_y:.1}"))?;
+                writeln!(out, r#""/>"#)?;
+            }
+            Shape::Frames(frames) => {
+                for (index, frame) in frames.iter().enumerate() {
+                    writeln!(
+                        out,
+                        r#"<g data-frame="{index}" display="{}">"#,
+                        if index == shown { "inline" } else { "none" }
+                    )?;
+                    write_shapes(out, frame, shown)?;
+                    writeln!(out, "</g>")?;
+                }
             }
         }
     }
-    writeln!(out, "</svg>")
+    Ok(())
+}
+
+/// Writes a figure as a file of its own.
+pub(crate) fn write_svg_file(out: &mut dyn Write, figure: &Figure) -> io::Result<()> {
+    // What a page's style sheet would supply, and a ground that keeps the chart legible on a dark page.
+    let size = format!(r#"width="{}" height="{}""#, figure.width + 2.0 * MARGIN, figure.height + TITLE_HEIGHT + MARGIN);
+    writeln!(
+        out,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" {size} fill="none" font-family="sans-serif" font-size="12">"#
+    )?;
+    writeln!(out, r#"<rect {size} fill="white"/>"#)?;
+    let title = escaped(&figure.title);
+    writeln!(
+        out,
+        r#"<text x="{}" y="20" font-size="14" font-weight="bold" fill="{}">{title}</text>"#,
+        MARGIN + 4.0,
+        hex(INK)
+    )?;
+    writeln!(out, r#"<g transform="translate({MARGIN} {TITLE_HEIGHT})">"#)?;
+    write_shapes(out, &figure.shapes, 0)?;
+    writeln!(out, "</g>\n</svg>")
 }

@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::axis::{Axis, Ticks};
-use super::chart::Chart;
-use super::colour::SERIES;
-use super::figure::Point;
-use super::svg::write_svg;
+use crate::plot::axis::{Axis, Ticks};
+use crate::plot::chart::Chart;
+use crate::plot::colour::SERIES;
+use crate::plot::figure::Point;
+use crate::plot::svg::write_svg_file;
 
 pub(crate) struct Trends {
     pub title: &'static str,
@@ -28,14 +28,5 @@ pub(crate) fn write_trends_svg(out: &mut dyn Write, trends: &Trends) -> io::Resu
         chart.dots(&points, colour);
         chart.key(name, colour);
     }
-    let figure = chart.finish();
-    // What a page's style sheet would supply, and a ground that keeps the chart legible on a dark page.
-    let size = format!(r#"width="{}" height="{}""#, figure.width, figure.height);
-    writeln!(
-        out,
-        r#"<svg xmlns="http://www.w3.org/2000/svg" {size} fill="none" font-family="sans-serif" font-size="12">"#
-    )?;
-    writeln!(out, r#"<rect {size} fill="white"/>"#)?;
-    write_svg(out, &figure)?;
-    writeln!(out, "</svg>")
+    write_svg_file(out, &chart.finish())
 }

@@ -2,79 +2,35 @@
 
 use std::sync::Arc;
 
-use super::evaluation::CHUNK;
-use super::random::{Modes, Points};
-use super::{Boundary, Control, Diffusion, DiffusionKind, Field, Grid, Objective, Parts, Place, Problem, Sampling};
-use crate::{Error, Result, memory};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::problem::definition::boundary::Boundary;
+use crate::problem::definition::control::{Control, Cost};
+use crate::problem::definition::devices::{Actuator, Sensor};
+use crate::problem::definition::diffusion::Diffusion;
+use crate::problem::definition::field::{Field, Place};
+use crate::problem::definition::grid::Grid;
+use crate::problem::definition::objective::Objective;
+use crate::problem::definition::sampling::Sampling;
+use crate::problem::definition::time::Time;
+use crate::problem::definition::whole::Definition;
+use crate::problem::placement::Placements;
+use crate::problem::random::modes::Modes;
+use crate::problem::random::points::Points;
+use crate::problem::region::Regions;
+use crate::problem::survey::Survey;
+use crate::problem::wording::excerpt;
+use crate::problem::{Parts, Problem};
+use crate::problem::{advice, inputs};
+use crate::records::answer::UnitLabels;
 
 /// No solve takes fewer bytes than these for each node, and for each node and sample.
 const LEAST_BYTES: [u64; 2] = [100, 64];
 
-/// Everything that the user states.
-#[derive(Clone, Debug)]
-pub(super) struct Definition {
-    pub(super) grid: Grid,
-    pub(super) diffusion: Diffusion,
-    pub(super) sampling: Option<Sampling>,
-    pub(super) weights: Option<Arc<[f64]>>,
-    pub(super) source: Field,
-    pub(super) reaction: Field,
-    pub(super) boundaries: Vec<Boundary>,
-    pub(super) objective: Objective,
-    pub(super) control: Control,
-}
+/// A longer name of a unit would not fit beside a number.
+const LABEL_LENGTH: usize = 24;
 
-/// A field, and what its use in the problem asks of it.
-pub(super) struct Role<'a> {
-    pub(super) field: &'a Field,
-    pub(super) place: Place,
-    pub(super) may_be_random: bool,
-}
-
-impl Definition {
-    pub(super) fn fields(&self) -> impl Iterator<Item = Role<'_>> {
-        let role = |place, may_be_random| move |field| Role { field, place, may_be_random };
-        let regions = [&self.grid.region, &self.objective.region, &self.control.region].into_iter().flatten();
-        let bounds = [&self.control.lower, &self.control.upper].into_iter().flatten();
-        let loads = [&self.source, &self.objective.target].into_iter().chain(self.boundaries.iter().map(|b| &b.value));
-        [role(Place::Cells, self.diffusion.expansion.is_none())(&self.diffusion.base)]
-            .into_iter()
-            .chain([role(Place::Cells, true)(&self.reaction)])
-            .chain(loads.map(role(Place::Nodes, true)))
-            .chain(regions.map(role(Place::Cells, false)))
-            .chain(bounds.map(role(Place::Nodes, false)))
-    }
-
-    /// Tells each field its key, and drops bounds that bind nothing.
-    fn resolve(&mut self) {
-        self.control.lower.take_if(|bound| bound.constant() == Some(f64::NEG_INFINITY));
-        self.control.upper.take_if(|bound| bound.constant() == Some(f64::INFINITY));
-        let diffusion_key = match self.diffusion.kind {
-            DiffusionKind::Formula => "diffusion.formula",
-            DiffusionKind::Lognormal | DiffusionKind::Affine => "diffusion.mean",
-            DiffusionKind::Samples => "diffusion",
-        };
-        let keys = [
-            (Some(&mut self.diffusion.base), diffusion_key),
-            (self.grid.region.as_mut(), "grid.region"),
-            (Some(&mut self.source), "equation.source"),
-            (Some(&mut self.reaction), "equation.reaction"),
-            (Some(&mut self.objective.target), "objective.target"),
-            (self.objective.region.as_mut(), "objective.region"),
-            (self.control.region.as_mut(), "control.region"),
-            (self.control.lower.as_mut(), "control.lower"),
-            (self.control.upper.as_mut(), "control.upper"),
-        ];
-        for (field, key) in keys {
-            field.into_iter().for_each(|field| field.key = key.into());
-        }
-        for (index, boundary) in self.boundaries.iter_mut().enumerate() {
-            boundary.value.key = format!("boundary[{index}].value").into();
-        }
-    }
-}
-
-/// Collects the parts of a [`Problem`]. A diffusion coefficient, a target and a control cost are required.
+/// Collects the parts of a [`Problem`]. A diffusion coefficient, an aim and a control are required.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ProblemBuilder {
@@ -86,8 +42,20 @@ pub struct ProblemBuilder {
     processes: Option<usize>,
 }
 
+impl Problem {
+    /// Starts a problem on a grid.
+    pub fn builder(grid: Grid) -> ProblemBuilder {
+        ProblemBuilder::new(grid)
+    }
+
+    /// Starts a problem from this one. Building it reuses whatever is not replaced.
+    pub fn to_builder(&self) -> ProblemBuilder {
+        ProblemBuilder::from_problem(self)
+    }
+}
+
 impl ProblemBuilder {
-    pub(super) fn new(grid: Grid) -> Self {
+    fn new(grid: Grid) -> Self {
         let definition = Definition {
             grid,
             diffusion: Diffusion::formula(1.0),
@@ -95,19 +63,20 @@ impl ProblemBuilder {
             weights: None,
             source: 0.0.into(),
             reaction: 0.0.into(),
+            time: None,
+            capacity: None,
             boundaries: Vec::new(),
-            objective: Objective::new(0.0),
+            objective: Objective::without_target(),
             control: Control::distributed(1.0),
+            sensors: Vec::new(),
+            labels: UnitLabels::default(),
+            advice: Vec::new(),
+            is_shared: false,
         };
-        Self {
-            definition,
-            missing: vec!["diffusion", "objective.target", "control.cost"],
-            previous: None,
-            processes: None,
-        }
+        Self { definition, missing: vec!["diffusion", "control.cost"], previous: None, processes: None }
     }
 
-    pub(super) fn from_problem(problem: &Problem) -> Self {
+    fn from_problem(problem: &Problem) -> Self {
         Self {
             definition: problem.0.definition.clone(),
             missing: Vec::new(),
@@ -158,6 +127,17 @@ impl ProblemBuilder {
         self.with(|problem| problem.reaction = reaction.into())
     }
 
+    /// Gives the problem a time axis, or takes it away with `None`.
+    pub fn time(self, time: impl Into<Option<Time>>) -> Self {
+        let time = time.into();
+        self.with(|problem| (problem.capacity, problem.time) = (time.as_ref().and(problem.capacity.take()), time))
+    }
+
+    /// Sets the factor on `dy/dt`, a positive cell field (1). It may be random, except under the Galerkin rule.
+    pub fn capacity(self, capacity: impl Into<Field>) -> Self {
+        self.with(|problem| problem.capacity = Some(capacity.into()))
+    }
+
     /// Adds a boundary condition, which overrides earlier ones on its faces. Faces that none picks
     /// have the Dirichlet value 0.
     pub fn boundary(self, boundary: Boundary) -> Self {
@@ -171,7 +151,7 @@ impl ProblemBuilder {
 
     /// Sets the objective.
     pub fn objective(self, objective: Objective) -> Self {
-        self.given("objective.target").with(|problem| problem.objective = objective)
+        self.with(|problem| problem.objective = objective)
     }
 
     /// Sets the control.
@@ -179,14 +159,46 @@ impl ProblemBuilder {
         self.given("control.cost").with(|problem| problem.control = control)
     }
 
+    /// Replaces the actuators of a control that has some, and leaves the rest of it.
+    pub fn actuators(self, actuators: impl IntoIterator<Item = Actuator>) -> Self {
+        self.with(|problem| problem.control.actuators = actuators.into_iter().collect())
+    }
+
+    /// Replaces the sensors.
+    pub fn sensors(self, sensors: impl IntoIterator<Item = Sensor>) -> Self {
+        self.with(|problem| problem.sensors = sensors.into_iter().collect())
+    }
+
+    /// Names the units, for reports and pictures.
+    pub fn units(self, mut labels: UnitLabels) -> Self {
+        let UnitLabels { length, time, state, control, total } = &mut labels;
+        for label in [length, time, state, control, total] {
+            *label = excerpt(label.trim(), LABEL_LENGTH);
+        }
+        self.with(|problem| problem.labels = labels)
+    }
+
+    /// Sets the [reliability](Sensor::reliability) of every sensor that has a limit.
+    pub fn reliability(self, reliability: f64) -> Self {
+        self.with(|problem| {
+            let limited = problem.sensors.iter_mut().filter(|sensor| sensor.is_limited());
+            limited.for_each(|sensor| sensor.reliability = Some(reliability));
+        })
+    }
+
     /// Sets the objective's target alone.
     pub fn target(self, target: impl Into<Field>) -> Self {
-        self.given("objective.target").with(|problem| problem.objective.target = target.into())
+        self.with(|problem| (problem.objective.target, problem.objective.has_target) = (target.into(), true))
     }
 
     /// Sets the control's cost alone. Unless stated otherwise, the control is distributed.
     pub fn cost(self, cost: f64) -> Self {
-        self.given("control.cost").with(|problem| problem.control.cost = cost)
+        self.given("control.cost").with(|problem| problem.control.cost = Cost::Absolute(cost))
+    }
+
+    /// Like [`Self::cost`], in the form of [`Control::relative_cost`].
+    pub fn relative_cost(self, relative_cost: f64) -> Self {
+        self.given("control.cost").with(|problem| problem.control.cost = Cost::Relative(relative_cost))
     }
 
     /// Sets the control's lower bound alone. Minus infinity removes it.
@@ -210,6 +222,12 @@ impl ProblemBuilder {
         Self { processes, ..self }
     }
 
+    /// Passes on what reading the files gave cause to remark on, and whether other processes read them too.
+    #[cfg(feature = "files")]
+    pub(crate) fn read_with(self, advice: Vec<String>, is_shared: bool) -> Self {
+        self.with(|problem| (problem.advice, problem.is_shared) = (advice, is_shared))
+    }
+
     /// Checks ranges, shapes, regions and combinations. An error's place is the problem-file key.
     ///
     /// The values of fields are streamed, so they are checked when a solver reads them.
@@ -219,25 +237,36 @@ impl ProblemBuilder {
             return Err(Error::invalid(*key, "is required"));
         }
         definition.resolve();
+        definition.find_steps()?;
         let plan = definition.validate()?;
-        let grid = &definition.grid;
+        // Actuators take their samples a batch at a time.
+        let (grid, processes) = (&definition.grid, processes.filter(|_| definition.control.actuators.is_empty()));
         // Asking now spares long passes over a hopeless grid or list of samples.
-        let (nodes, held) = (grid.count(Place::Nodes), processes.map_or(1, |count| plan.samples.div_ceil(count)));
+        let (nodes, held) = (grid.count(Place::Nodes), processes.map_or(1, |count| plan.least_held().div_ceil(count)));
         let samples = if held > 1 { format!(" and {held} samples") } else { String::new() };
         let purpose = format!("even the leanest solve with {nodes} nodes{samples}");
         memory::require(&purpose, (nodes as u64).saturating_mul(LEAST_BYTES[0] + LEAST_BYTES[1] * held as u64))?;
+        if let Some(Time { steps, .. }) = &definition.time {
+            let purpose = format!("even the leanest solve with {nodes} nodes and {steps} time steps");
+            memory::require(&purpose, (nodes as u64 * *steps as u64).saturating_mul(LEAST_BYTES[0]))?;
+        }
         memory::require("the list of samples alone", 16 * plan.samples as u64)?;
 
         let previous = previous.filter(|previous| previous.grid().same_box(grid));
         let old = previous.as_ref().map(|previous| &*previous.0);
-        let [inside, observed, controlled] = match old.filter(|old| same_regions(&old.definition, &definition)) {
-            Some(old) => [&old.inside, &old.observed, &old.controlled].map(Arc::clone),
-            None => regions(&definition)?,
-        };
         let points = match old.filter(|old| old.points.plan() == plan) {
             Some(old) => old.points.clone(),
             None => Arc::new(Points::new(plan)),
         };
+        let regions = match old.filter(|old| Regions::carry_over(&old.definition, &definition)) {
+            Some(old) => old.regions.clone(),
+            None => Regions::new(&definition, &points)?,
+        };
+        let known =
+            old.filter(|old| Arc::ptr_eq(&old.regions.inside, &regions.inside) || old.regions.inside == regions.inside);
+        let surveys = Survey::of_fields(&definition, &regions.inside, known.map_or(&[], |old| &old.surveys));
+        let doubts = advice::of(&definition, plan.samples, &regions.inside);
+        let advice = [&definition.advice[..], &regions.advice, &inputs::advice(&surveys), &doubts].concat();
         let modes = definition.diffusion.expansion.as_ref().map(|expansion| {
             let unchanged = |old: &&Parts| old.definition.diffusion.expansion.iter().any(|e| e.same_modes(expansion));
             let reused = old.filter(unchanged).and_then(|old| old.modes.clone());
@@ -245,8 +274,9 @@ impl ProblemBuilder {
         });
         let weights = definition.weights.as_deref().map_or_else(|| points.weights(), normalised);
 
-        let modes = modes.transpose()?;
-        let problem = Problem(Arc::new(Parts { definition, inside, observed, controlled, points, weights, modes }));
+        let (modes, placements) = (modes.transpose()?, Arc::new(Placements::new(&definition, &regions.inside)?));
+        let problem =
+            Problem(Arc::new(Parts { definition, regions, placements, surveys, advice, points, weights, modes }));
         if !previous.is_some_and(|previous| previous.same_coefficients(&problem) && previous.same_geometry(&problem)) {
             problem.check_definite()?;
         }
@@ -255,46 +285,8 @@ impl ProblemBuilder {
 }
 
 /// Scales by the largest weight first, so that the sum cannot overflow.
-fn normalised(weights: &[f64]) -> Arc<[f64]> {
+pub(super) fn normalised(weights: &[f64]) -> Arc<[f64]> {
     let largest = weights.iter().copied().fold(0.0, f64::max);
     let sum: f64 = weights.iter().map(|weight| weight / largest).sum();
     weights.iter().map(|weight| weight / largest / sum).collect()
-}
-
-fn same_regions(a: &Definition, b: &Definition) -> bool {
-    let same = |a: &Option<Field>, b: &Option<Field>| match (a, b) {
-        (Some(a), Some(b)) => a.same_as(b),
-        _ => a.is_none() && b.is_none(),
-    };
-    same(&a.grid.region, &b.grid.region)
-        && same(&a.objective.region, &b.objective.region)
-        && same(&a.control.region, &b.control.region)
-}
-
-/// The inside, observed and controlled cells.
-fn regions(definition: &Definition) -> Result<[Arc<[bool]>; 3]> {
-    let grid = &definition.grid;
-    let inside = narrow(grid, std::iter::repeat_n(true, grid.count(Place::Cells)).collect(), &grid.region)?;
-    let observed = narrow(grid, inside.clone(), &definition.objective.region)?;
-    let controlled = narrow(grid, inside.clone(), &definition.control.region)?;
-    Ok([inside, observed, controlled])
-}
-
-/// Keeps those of `cells` where the region's field is not 0.
-fn narrow(grid: &Grid, mut cells: Arc<[bool]>, region: &Option<Field>) -> Result<Arc<[bool]>> {
-    let Some(region) = region else { return Ok(cells) };
-    let mut values = [0.0; CHUNK];
-    for (chunk, kept) in Arc::make_mut(&mut cells).chunks_mut(CHUNK).enumerate() {
-        grid.evaluate(region, Place::Cells, (0, &[]), chunk * CHUNK, &mut values[..kept.len()])?;
-        for (cell, (kept, &value)) in kept.iter_mut().zip(&values).enumerate() {
-            if *kept && value.is_nan() {
-                return Err(grid.bad_value(&region.key, Place::Cells, None, chunk * CHUNK + cell, value, "a number"));
-            }
-            *kept &= value != 0.0;
-        }
-    }
-    if !cells.contains(&true) {
-        return Err(Error::invalid(region.key.clone(), "is empty: it is 0 at the centre of every cell of the domain"));
-    }
-    Ok(cells)
 }

@@ -2,6 +2,9 @@
 
 pub(crate) const NODES: usize = 2_000_000_000;
 pub(crate) const SAMPLES: usize = 100_000_000;
+/// Actuators, and sensors.
+pub(crate) const DEVICES: usize = 10_000;
+pub(crate) const STEPS: usize = 100_000;
 /// Random variables, and so Karhunen-Loeve modes.
 pub(crate) const VARIABLES: usize = 1000;
 pub(crate) const GAUSS_POINTS: usize = 200;

@@ -3,26 +3,39 @@
 //! `definition` holds what the user states, `builder` and `validation` turn it into a [`Problem`], and
 //! `evaluation` streams its data to the solver with the help of `formula` and `random`.
 
+mod advice;
 pub(crate) mod array;
-mod builder;
-mod definition;
-mod evaluation;
-mod formula;
+pub(crate) mod builder;
+pub(crate) mod definition;
+mod device_checks;
+pub(crate) mod evaluation;
+pub(crate) mod formula;
+pub(crate) mod inputs;
 pub(crate) mod limits;
-mod random;
-mod validation;
+pub(crate) mod placement;
+pub(crate) mod random;
+pub(crate) mod region;
+pub(crate) mod resampling;
+pub(crate) mod survey;
+pub(crate) mod timeline;
+pub(crate) mod validation;
 pub(crate) mod wording;
 
 use std::fmt;
 use std::sync::Arc;
 
+use crate::problem::definition::whole::Definition;
+use crate::problem::placement::Placements;
+use crate::problem::random::chaos::Chaos;
+use crate::problem::random::modes::Modes;
+use crate::problem::random::points::Points;
+use crate::problem::region::Regions;
+use crate::problem::survey::Survey;
+use crate::records::answer::UnitLabels;
 pub use array::Array;
-use builder::Definition;
 pub use builder::ProblemBuilder;
 pub use definition::*;
 pub use formula::Formula;
-pub(crate) use random::{Chaos, eigenpairs};
-use random::{Modes, Points};
 
 /// A checked optimal control problem under uncertainty. Clones share its data.
 ///
@@ -45,27 +58,20 @@ use random::{Modes, Points};
 pub struct Problem(Arc<Parts>);
 
 /// A definition and what follows from it. A rebuilt problem shares the parts that did not change.
+#[derive(Clone)]
 struct Parts {
     definition: Definition,
-    inside: Arc<[bool]>,
-    observed: Arc<[bool]>,
-    controlled: Arc<[bool]>,
+    regions: Regions,
+    placements: Arc<Placements>,
+    surveys: Vec<Arc<Survey>>,
+    /// The definition's advice, and that on its regions and its arrays.
+    advice: Vec<String>,
     points: Arc<Points>,
     weights: Arc<[f64]>,
     modes: Option<Arc<Modes>>,
 }
 
 impl Problem {
-    /// Starts a problem on a grid.
-    pub fn builder(grid: Grid) -> ProblemBuilder {
-        ProblemBuilder::new(grid)
-    }
-
-    /// Starts a problem from this one. Building it reuses whatever is not replaced.
-    pub fn to_builder(&self) -> ProblemBuilder {
-        ProblemBuilder::from_problem(self)
-    }
-
     /// The number of space dimensions.
     pub fn dim(&self) -> usize {
         self.grid().dim()
@@ -76,9 +82,47 @@ impl Problem {
         self.grid().shape(Place::Cells)
     }
 
-    /// The number of nodes along each axis: the shape of a node array.
+    /// The number of nodes along each axis: the shape of a node array. With finite volumes, the nodes are the cells'
+    /// centres.
     pub fn node_shape(&self) -> Vec<usize> {
         self.grid().shape(Place::Nodes)
+    }
+
+    /// The shape of a control: that of a node array, or the number of actuators.
+    pub fn control_shape(&self) -> Vec<usize> {
+        match self.actuators().len() {
+            0 => self.state_shape(),
+            count => self.time().map(|_| self.periods()).into_iter().chain([count]).collect(),
+        }
+    }
+
+    /// The actuators; none with any other control.
+    pub fn actuators(&self) -> &[Actuator] {
+        &self.control().actuators
+    }
+
+    /// The sensors.
+    pub fn sensors(&self) -> &[Sensor] {
+        &self.0.definition.sensors
+    }
+
+    /// How the equation is discretised.
+    pub fn scheme(&self) -> Scheme {
+        self.grid().scheme
+    }
+
+    /// For each axis, the coordinates of the nodes, where node arrays have their values.
+    pub fn node_coordinates(&self) -> Vec<Vec<f64>> {
+        let grid = self.grid();
+        let along =
+            |axis| (0..grid.length(Place::Nodes, axis)).map(|at| grid.coordinate(Place::Nodes, axis, at)).collect();
+        (0..self.dim()).map(along).collect()
+    }
+
+    /// For each axis, the coordinates at which the cells begin and end: one more than there are cells.
+    pub fn cell_edges(&self) -> Vec<Vec<f64>> {
+        let grid = self.grid();
+        (0..self.dim()).map(|axis| (0..=grid.cells[axis]).map(|at| grid.face_coordinate(axis, at)).collect()).collect()
     }
 
     /// The box's lowest corner.
@@ -93,7 +137,7 @@ impl Problem {
 
     /// Whether each cell, in C order, is inside the region.
     pub fn inside(&self) -> &[bool] {
-        &self.0.inside
+        &self.0.regions.inside
     }
 
     /// The number of samples or, under the Galerkin rule, of polynomial terms.
@@ -117,8 +161,33 @@ impl Problem {
         self.chaos().map(Chaos::multi_indices)
     }
 
+    /// The names of the units.
+    pub fn units(&self) -> &UnitLabels {
+        &self.0.definition.labels
+    }
+
+    /// The level of the tail that is reported.
+    pub(crate) fn tail_level(&self) -> f64 {
+        const USUAL_LEVEL: f64 = 0.95;
+        self.level().unwrap_or(USUAL_LEVEL)
+    }
+
+    pub(crate) fn variance_kept(&self) -> Option<f64> {
+        self.0.modes.as_ref().map(|modes| modes.variance_kept())
+    }
+
+    /// Hints on the problem as it is posed, which every report repeats.
+    pub(crate) fn advice(&self) -> &[String] {
+        &self.0.advice
+    }
+
     pub(crate) fn grid(&self) -> &Grid {
         &self.0.definition.grid
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn fields(&self) -> impl Iterator<Item = definition::whole::Role<'_>> {
+        self.0.definition.fields()
     }
 
     pub(crate) fn spacing(&self) -> Vec<f64> {
@@ -135,12 +204,12 @@ impl Problem {
 
     /// The cells that are inside and observed.
     pub(crate) fn observed(&self) -> &[bool] {
-        &self.0.observed
+        &self.0.regions.observed
     }
 
     /// The inside cells of a distributed control.
     pub(crate) fn controlled(&self) -> &[bool] {
-        &self.0.controlled
+        &self.0.regions.controlled
     }
 
     pub(crate) fn source(&self) -> &Field {
@@ -153,6 +222,32 @@ impl Problem {
 
     pub(crate) fn target(&self) -> &Field {
         &self.0.definition.objective.target
+    }
+
+    /// Whether the objective has a target of its own, beside those of sensors.
+    pub(crate) fn has_target(&self) -> bool {
+        self.0.definition.objective.observes_cells()
+    }
+
+    /// Whether the state has a target anywhere.
+    pub(crate) fn has_miss(&self) -> bool {
+        self.0.definition.has_miss()
+    }
+
+    pub(crate) fn placements(&self) -> &Placements {
+        &self.0.placements
+    }
+
+    /// Each rate's actuator, period and bounds, which are infinite where it has none.
+    pub(crate) fn each_rate(&self) -> impl Iterator<Item = (&Actuator, usize, [f64; 2])> {
+        (0..self.periods()).flat_map(move |period| {
+            self.actuators().iter().map(move |own| (own, period, self.0.definition.rate_bounds(own, period)))
+        })
+    }
+
+    /// The bounds on the sum of the rates.
+    pub(crate) fn total_bounds(&self) -> [Option<f64>; 2] {
+        self.control().total.map(|bound| bound.filter(|bound| bound.is_finite()))
     }
 
     pub(crate) fn variance_weight(&self) -> f64 {
@@ -187,16 +282,39 @@ impl Problem {
             && self.0.points.plan() == other.0.points.plan()
             && self.0.definition.diffusion.same_as(&other.0.definition.diffusion)
             && self.reaction().same_as(other.reaction())
+            && self.time().map(|time| (time.steps, time.end)) == other.time().map(|time| (time.steps, time.end))
+            && self.capacity().same_as(&other.capacity())
+    }
+
+    /// Whether the two have the same source, boundary values and target.
+    pub(crate) fn same_data(&self, other: &Self) -> bool {
+        let same_value = |(a, b): (&Boundary, &Boundary)| a.value.same_as(&b.value);
+        self.source().same_as(other.source())
+            && self.target().same_as(other.target())
+            && self.boundaries().iter().zip(other.boundaries()).all(same_value)
+            && self.same_ends(other)
+    }
+
+    /// Whether the two have the same domain, and the same norm of the miss.
+    pub(crate) fn same_geometry(&self, other: &Self) -> bool {
+        fn tracked(problem: &Problem) -> impl Iterator<Item = (usize, &devices::Site, f64)> {
+            let sensors = problem.sensors().iter().enumerate().filter(|(_, sensor)| sensor.miss_weight() > 0.0);
+            sensors.map(|(index, sensor)| (index, &sensor.site, sensor.miss_weight()))
+        }
+        self.same_domain(other) && tracked(self).eq(tracked(other))
     }
 
     /// Whether the two have the same unknowns, mass matrices and Robin terms.
-    pub(crate) fn same_geometry(&self, other: &Self) -> bool {
+    pub(crate) fn same_domain(&self, other: &Self) -> bool {
         let same_cells = |a: &[bool], b: &[bool]| std::ptr::eq(a, b) || a == b;
-        let same_boundary =
-            |(a, b): (&Boundary, &Boundary)| (a.kind, &a.faces, a.coefficient) == (b.kind, &b.faces, b.coefficient);
+        let same_boundary = |(a, b): (&Boundary, &Boundary)| {
+            (a.kind, &a.faces) == (b.kind, &b.faces) && a.coefficient.same_as(&b.coefficient)
+        };
         let (a, b) = (self.control(), other.control());
         self.grid().same_box(other.grid())
             && self.mass() == other.mass()
+            && (self.tracks(), self.final_target().map(|end| end.1))
+                == (other.tracks(), other.final_target().map(|end| end.1))
             && same_cells(self.inside(), other.inside())
             && same_cells(self.observed(), other.observed())
             && same_cells(self.controlled(), other.controlled())

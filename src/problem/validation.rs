@@ -1,11 +1,17 @@
 //! The checks of a definition that need no pass over its data.
 
-use super::builder::{Definition, Role};
-use super::random::PointPlan;
-use super::{
-    ControlKind, DiffusionKind, Faces, FieldData, Formula, Mass, Place, Rule, Sampling, Space, Transform, limits,
-};
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::problem::definition::boundary::Faces;
+use crate::problem::definition::control::{ControlKind, Space};
+use crate::problem::definition::diffusion::{DiffusionKind, Transform};
+use crate::problem::definition::field::{Field, FieldData, Place};
+use crate::problem::definition::grid::{AXIS_NAMES, Mass, Scheme};
+use crate::problem::definition::sampling::{Rule, Sampling};
+use crate::problem::definition::whole::Definition;
+use crate::problem::definition::whole::Role;
+use crate::problem::formula::Formula;
+use crate::problem::limits;
+use crate::problem::random::points::PointPlan;
 
 fn positive(key: &str, value: f64) -> Result<()> {
     ensure(value > 0.0 && value.is_finite(), key, || format!("must be above 0 and finite, not {value:?}"))
@@ -23,15 +29,34 @@ fn refuse(conflict: bool, key: &str, cause: &str) -> Result<()> {
     if conflict { Err(Error::unsupported(key, cause)) } else { Ok(()) }
 }
 
+/// Its values are checked as the samples are read.
+fn check_robin_coefficient(coefficient: &Field) -> Result<()> {
+    const FORMS: &str = "must be a number, a formula in xi or one number per sample";
+    const REMEDY: &str = "for one that varies in space, give several entries with `where`";
+    let key = &coefficient.key;
+    match &coefficient.data {
+        FieldData::Formula(formula) if formula.axes() > 0 => {
+            Err(Error::invalid(key.clone(), format!("{FORMS}, but uses {}; {REMEDY}", AXIS_NAMES[formula.axes() - 1])))
+        }
+        FieldData::Array(array) => ensure(matches!(array.shape(), [samples] if *samples > 0), key, || {
+            format!("{FORMS}, but has shape {:?}; {REMEDY}", array.shape())
+        }),
+        _ => not_negative(key, coefficient.constant().unwrap_or(0.0)),
+    }
+}
+
 impl Definition {
     /// Checks everything, and finds what the samples are.
-    pub(super) fn validate(&self) -> Result<PointPlan> {
+    pub(crate) fn validate(&self) -> Result<PointPlan> {
         self.grid.validate()?;
+        self.check_time()?;
         self.fields().try_for_each(|role| self.check_field(&role))?;
         self.check_equation()?;
         self.check_diffusion()?;
         self.check_objective()?;
+        self.check_devices(self.is_galerkin())?;
         self.check_control()?;
+        self.check_scheme()?;
         if self.is_galerkin() {
             self.check_galerkin()?;
         }
@@ -44,21 +69,35 @@ impl Definition {
         matches!(self.sampling, Some(Sampling { rule: Rule::Galerkin { .. }, .. }))
     }
 
-    fn check_field(&self, &Role { field, place, may_be_random }: &Role) -> Result<()> {
+    fn check_field(&self, &Role { field, place, may_be_random, may_change }: &Role) -> Result<()> {
         if let Some(value) = field.constant() {
             return ensure(value.is_finite(), &field.key, || format!("must be finite, not {value:?}"));
         }
         match &field.data {
-            FieldData::Number(_) => Ok(()),
+            FieldData::Number(_) | FieldData::Series(_) => Ok(()),
             FieldData::Formula(formula) => self.check_formula(&field.key, formula, may_be_random),
             FieldData::Array(array) => {
-                let (found, wanted) = (array.shape(), self.grid.shape(place));
+                let (place, steps) =
+                    (field.given_at(place), self.time.as_ref().filter(|_| may_change).map(|time| time.steps));
+                let wanted: Vec<_> =
+                    steps.filter(|_| field.has_steps).into_iter().chain(self.grid.shape(place)).collect();
+                let found = array.shape();
                 let per_sample =
                     may_be_random && matches!(found, [samples, rest @ ..] if *samples > 0 && rest == wanted);
                 ensure(found == wanted || per_sample, &field.key, || {
-                    let points = if place == Place::Cells { "cell" } else { "node (one more than cells on each axis)" };
+                    let points =
+                        if self.grid.is_at_corners(place) { "node (one more than cells on each axis)" } else { "cell" };
                     let samples = if may_be_random { ", or that with a leading sample axis" } else { "" };
-                    format!("the array has shape {found:?}, but one value per {points} needs {wanted:?}{samples}")
+                    let is_by_cell = self.grid.is_at_corners(place) && found.ends_with(&self.grid.cells);
+                    let remedy = if is_by_cell { "; for values by cell, set per = \"cell\"" } else { "" };
+                    let (each, steps) = match steps {
+                        Some(_) if field.has_steps => (" and time step", String::new()),
+                        Some(steps) => ("", format!(", or with an axis of {steps} time steps before it")),
+                        None => ("", String::new()),
+                    };
+                    format!(
+                        "the array has shape {found:?}, but one value per {points}{each} needs {wanted:?}{samples}{steps}{remedy}"
+                    )
                 })
             }
         }
@@ -66,7 +105,7 @@ impl Definition {
 
     fn check_formula(&self, key: &str, formula: &Formula, may_be_random: bool) -> Result<()> {
         let (axes, dim) = (formula.axes(), self.grid.dim());
-        ensure(axes <= dim, key, || format!("uses {}, but the grid is {dim}D", ["x", "y", "z"][axes - 1]))?;
+        ensure(axes <= dim, key, || format!("uses {}, but the grid is {dim}D", AXIS_NAMES[axes - 1]))?;
         let variables = formula.variables();
         ensure(may_be_random || variables == 0, key, || format!("cannot be random, but uses xi{variables}"))
     }
@@ -79,6 +118,8 @@ impl Definition {
                 ensure(side.axis() < dim, &key, || format!("a {dim}D grid has no side \"{side}\""))?;
             }
         }
+        let changes = faces.condition.as_ref().is_some_and(Formula::uses_time);
+        refuse(changes, &format!("{table}.where"), "cannot change in time")?;
         faces.condition.iter().try_for_each(|formula| self.check_formula(&format!("{table}.where"), formula, false))
     }
 
@@ -86,7 +127,7 @@ impl Definition {
         not_negative("equation.reaction", self.reaction.constant().unwrap_or(0.0))?;
         for (index, boundary) in self.boundaries.iter().enumerate() {
             self.check_faces(&format!("boundary[{index}]"), &boundary.faces)?;
-            not_negative(&format!("boundary[{index}].coefficient"), boundary.coefficient)?;
+            check_robin_coefficient(&boundary.coefficient)?;
         }
         Ok(())
     }
@@ -94,6 +135,9 @@ impl Definition {
     fn check_diffusion(&self) -> Result<()> {
         let (diffusion, dim) = (&self.diffusion, self.grid.dim());
         positive("diffusion.scale", diffusion.scale)?;
+        if let Some(field) = diffusion.along[dim..].iter().flatten().next() {
+            return Err(Error::invalid(field.key.clone(), format!("a {dim}D grid has no such axis")));
+        }
         if let Some(factors) = &diffusion.anisotropy {
             let key = "diffusion.anisotropy";
             ensure(factors.len() == dim, key, || format!("needs one factor per axis ({dim}), not {}", factors.len()))?;
@@ -128,16 +172,21 @@ impl Definition {
 
     fn check_control(&self) -> Result<()> {
         let control = &self.control;
-        positive("control.cost", control.cost)?;
+        let (key, cost) = (control.cost.key(), control.cost.value());
+        not_negative(key, cost)?;
+        ensure(
+            cost > 0.0 || control.kind == ControlKind::Actuators || control.lower.is_some() && control.upper.is_some(),
+            key,
+            || "must be above 0, unless the control has both a lower and an upper bound".into(),
+        )?;
         not_negative("control.l1", control.l1)?;
         self.check_faces("control", &control.faces)?;
-        let constant = |bound: &Option<super::Field>| bound.as_ref()?.constant();
+        let constant = |bound: &Option<Field>| bound.as_ref()?.constant();
         if let (Some(lower), Some(upper)) = (constant(&control.lower), constant(&control.upper)) {
             ensure(lower <= upper, "control.lower", || format!("{lower:?} is above control.upper, {upper:?}"))?;
         }
 
-        let (on_faces, local, h1) =
-            (control.kind != ControlKind::Distributed, control.region.is_some(), control.space == Space::H1);
+        let (on_faces, local, h1) = (control.kind.is_on_faces(), control.region.is_some(), control.space == Space::H1);
         refuse(on_faces && local, "control.region", "applies to a distributed control only; use `sides` and `where`")?;
         refuse(h1 && on_faces, "control.space", "\"h1\" is supported for a distributed control only")?;
         refuse(h1 && local, "control.region", "is not supported with space = \"h1\"")?;
@@ -154,7 +203,24 @@ impl Definition {
         refuse(h1, key, "is not supported with space = \"h1\"")?;
         refuse(control.stochastic, key, "is not supported with a stochastic control")?;
         let cause = "is not supported with both risk = \"cvar\" and consistent mass; use grid.mass = \"lumped\"";
-        refuse(self.objective.cvar && self.grid.mass == Mass::Consistent, key, cause)
+        refuse(self.objective.cvar && self.grid.mass == Mass::Consistent && control.actuators.is_empty(), key, cause)
+    }
+
+    fn check_scheme(&self) -> Result<()> {
+        if self.grid.scheme == Scheme::FiniteElement {
+            return Ok(());
+        }
+        let lacks = |given: bool, key: &str, what: &str, remedy: &str| {
+            refuse(given, key, &format!("{what} is not supported with grid.scheme = \"finite-volume\"{remedy}"))
+        };
+        let control = &self.control;
+        lacks(self.grid.mass == Mass::Consistent, "grid.mass", "\"consistent\"", ", whose mass is the cells' volumes")?;
+        let remedy = ", whose conductances are not affine in xi; use rule = \"gauss\"";
+        lacks(self.is_galerkin(), "sampling.rule", "\"galerkin\"", remedy)?;
+        lacks(control.space == Space::H1, "control.space", "\"h1\"", "; use finite elements")?;
+        let remedy = "; use finite elements, or a distributed control on the cells along those faces";
+        lacks(control.kind == ControlKind::Neumann, "control.type", "\"neumann\"", remedy)?;
+        lacks(control.kind == ControlKind::Dirichlet, "control.type", "\"dirichlet\"", remedy)
     }
 
     fn check_galerkin(&self) -> Result<()> {
@@ -166,10 +232,15 @@ impl Definition {
         refuse(self.weights.is_some(), "diffusion.weights", "do not apply to sampling.rule = \"galerkin\"")?;
         refuse(diffusion.kind == DiffusionKind::Lognormal, "diffusion.kind", &needs("\"lognormal\" is not affine"))?;
         refuse(diffusion.kind == DiffusionKind::Samples, "diffusion.kind", &needs("\"samples\" are not affine"))?;
-        let random = diffusion.expansion.is_some() || diffusion.base.variables() > 0;
+        let mut components = diffusion.along.iter().flatten().chain([&diffusion.base]);
+        let random = diffusion.expansion.is_some() || components.any(|field| field.variables() > 0);
         refuse(random && diffusion.transform != Transform::None, "diffusion.transform", &needs("is not affine"))?;
         let cause = "cannot be random with sampling.rule = \"galerkin\"; use rule = \"gauss\"";
         refuse(self.reaction.variables() > 0, "equation.reaction", cause)?;
+        refuse(self.capacity.iter().any(|field| field.variables() > 0), "equation.capacity", cause)?;
+        for coefficient in self.boundaries.iter().map(|boundary| &boundary.coefficient) {
+            refuse(coefficient.constant().is_none(), &coefficient.key, cause)?;
+        }
         for Role { field, .. } in self.fields() {
             refuse(field.sample_axis(self.grid.dim()).is_some(), &field.key, &needs("is given per sample"))?;
             let nonlinear = matches!(&field.data, FieldData::Formula(formula) if !formula.is_affine());
@@ -177,28 +248,40 @@ impl Definition {
         }
         // The constant alone cannot hold the target's variance, which is part of the objective.
         let constant_only = self.sampling.is_some_and(|sampling| sampling.rule == Rule::Galerkin { degree: 0 });
+        let mut targets = self.numbers().chain([&self.objective.target]).chain(&self.objective.final_target);
         refuse(
-            constant_only && self.objective.target.variables() > 0,
+            constant_only && targets.any(|field| field.variables() > 0),
             "sampling.degree",
             "a random target needs 1 or more",
         )
     }
 
+    /// The number of random variables, and a key that uses the last.
+    pub(crate) fn variables(&self) -> (usize, &str) {
+        let modes = self.diffusion.expansion.as_ref().map_or(0, |expansion| expansion.modes);
+        let fields = self.numbers().chain(self.fields().map(|role| role.field));
+        let uses = fields.map(|field| (field.variables(), &*field.key)).chain([(modes, "diffusion")]);
+        uses.max_by_key(|&(variables, _)| variables).unwrap_or_default()
+    }
+
+    pub(crate) fn rule_plan(&self, sampling: Sampling) -> Result<PointPlan> {
+        PointPlan::of_rule(sampling, self.variables().0)
+    }
+
     /// The rule sets the number of samples or, without one, the arrays do. All must agree.
     fn plan_samples(&self) -> Result<PointPlan> {
-        let modes = self.diffusion.expansion.as_ref().map_or(0, |expansion| expansion.modes);
-        let uses = self.fields().map(|role| (role.field.variables(), &*role.field.key)).chain([(modes, "diffusion")]);
-        let (variables, user) = uses.max_by_key(|&(variables, _)| variables).unwrap_or_default();
+        let (variables, user) = self.variables();
         let mut stacks = self
             .fields()
             .filter_map(|role| Some((role.field.sample_axis(self.grid.dim())?, &*role.field.key)))
+            .chain(self.numbers().filter_map(|field| Some((field.sample_axis(0)?, &*field.key))))
             .peekable();
 
         let (plan, origin) = match self.sampling {
             Some(sampling) => {
                 let unused = variables == 0 && self.diffusion.kind == DiffusionKind::Samples;
                 refuse(unused, "sampling", "has no effect: the samples are given and no formula uses xi; remove it")?;
-                (PointPlan::of_rule(sampling, variables)?, "the sampling rule")
+                (self.rule_plan(sampling)?, "the sampling rule")
             }
             None => {
                 ensure(variables == 0, "sampling", || {
@@ -212,7 +295,11 @@ impl Definition {
             }
         };
         for (samples, key) in stacks {
-            let cause = || format!("the array has {samples} samples, but {origin} has {}", plan.samples);
+            let cause = || {
+                let steps =
+                    self.time.as_ref().map_or(String::new(), |time| format!(", and time.steps is {}", time.steps));
+                format!("the array has {samples} samples, but {origin} has {}{steps}", plan.samples)
+            };
             ensure(samples == plan.samples, key, cause)?;
         }
         Ok(plan)

@@ -20,3 +20,9 @@ pub(crate) fn printable(text: impl Iterator<Item = char>) -> String {
 pub(crate) fn excerpt(text: &str, length: usize) -> String {
     printable(text.chars().take(length)) + if text.chars().nth(length).is_some() { "..." } else { "" }
 }
+
+/// A count with its thousands set apart.
+#[cfg(feature = "cli")]
+pub(crate) fn count(value: usize) -> String {
+    if value < 1000 { value.to_string() } else { format!("{},{:03}", count(value / 1000), value % 1000) }
+}

@@ -8,10 +8,6 @@ use crate::support::*;
 
 const GRID: &[usize] = &[3, 4];
 
-fn expected(map: impl Fn(f64) -> f64) -> Outcome {
-    Ok((vec![2, 3, 4], (0..24).map(|at| map(f64::from(at / 12 * 100 + at / 4 % 3 * 10 + at % 4))).collect()))
-}
-
 fn expected_of_type(code: &str) -> Outcome {
     match &code[..1] {
         "i" => expected(|whole| -whole),
@@ -53,6 +49,18 @@ fn every_type_and_byte_order_is_read() {
 }
 
 #[test]
+fn a_field_of_a_matlab_struct_is_read() {
+    for key in ["record.kappa", "record/kappa", "kappa"] {
+        assert_eq!(samples(GRID).key(key).fixture("types.mat"), expected(|whole| whole + 0.5), "{key}");
+    }
+    for name in ["struct.mat", "struct_plain.mat"] {
+        assert_eq!(samples(GRID).key("model.rock.k").fixture(name), expected(|whole| whole + 0.5));
+        assert_eq!(samples(GRID).key("model.after").fixture(name), expected(|whole| -whole));
+        assert_refused(samples(GRID).fixture(name), &["several", "`model.rock.k`"]);
+    }
+}
+
+#[test]
 fn matlab_vectors_and_dropped_axes_fit() {
     for key in ["row", "column"] {
         assert_eq!(field(&[4]).key(key).fixture("types.mat"), array(&[4], &[0.5, 1.5, 2.5, 3.5]));
@@ -78,7 +86,7 @@ fn what_cannot_be_read_is_refused_with_the_remedy() {
     assert_refused(call.key("sparse").fixture("types.mat"), &["full()"]);
     assert_refused(call.key("record").fixture("types.mat"), &["struct"]);
     assert_refused(call.fixture("version_4.mat"), &["'-v7'"]);
-    assert_refused(call.read("k.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file")), &["v7.3", "'-v7'"]);
+    assert_refused(call.read("k.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file")), &["v7.3", "cannot be read"]);
     assert_refused(call.read("k.npy", "1 2 3"), &["not a NumPy file"]);
     assert_refused(call.read("k.txt", ""), &["empty"]);
     assert_refused(call.read("k.bin", [0, 0, 0, 0, 1, 2, 3, 4]), &["neither text"]);

@@ -38,3 +38,11 @@ fn a_list_keeps_its_order_and_may_mix_formats() {
     assert_refused(samples(&[3]).files(&files[4..]), &["no file matches"]);
     assert_refused(samples(&[3]).files(&[]), &["empty"]);
 }
+
+#[test]
+fn codes_are_replaced_and_samples_left_out() {
+    let codes = collective_mg::Array::new(vec![3, 2], vec![1.0, 2.0, 7.0, 7.0, 0.0, 1.0]).unwrap();
+    let values = codes.clone().with_missing(&[0.0]).with_map([(0, 9.0), (1, 0.5), (2, 8.0)]).without_samples(&[1]);
+    assert_eq!(format!("{:?}", values.unwrap().to_vec().unwrap()), "[0.5, 8.0, NaN, 0.5]");
+    assert!(codes.without_samples(&[3]).is_err());
+}

@@ -3,9 +3,11 @@
 #![cfg(feature = "files")]
 
 mod binary;
+mod containers;
 mod eclipse;
 mod fuzz;
 mod gslib;
 mod lists;
+mod rasters;
 mod support;
 mod tables;

@@ -138,8 +138,9 @@ fn random_tables_in_random_styles_are_read_exactly() {
         let (rows, columns) = if by_row { (count, len) } else { (len, count) };
         let (has_header, has_labels) = (random.below(2) == 0, random.below(2) == 0);
 
-        let mut lines =
-            vec![random.choose(&["", "Permeability", "# 3 4", "All 12 of the fields in this set of runs"]).to_owned()];
+        let mut lines = vec![
+            random.choose(&["", "Permeability", "# seed 3", "All 12 of the fields in this set of runs"]).to_owned(),
+        ];
         if has_header {
             let names = (usize::from(!has_labels)..=columns).map(|column| format!("c{column}"));
             lines.push(names.collect::<Vec<_>>().join(separator));
@@ -161,6 +162,90 @@ fn random_tables_in_random_styles_are_read_exactly() {
                 assert!(message.contains("decimal comma"), "{message}\n{text}")
             }
             outcome => assert_eq!(outcome.map(|array| array.1), Ok(values), "{text}"),
+        }
+    }
+}
+
+pub const STACKED: &str = "# sample 0\n1.5 2\n3 4\n5 6\n# sample 1\n7 8\n9 10\n11 12\n";
+
+#[test]
+fn tables_that_are_set_apart_are_samples() {
+    let values = [1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0];
+    let column = "1.5\n2\n3\n4\n5\n6\n\n7\n8\n9\n10\n11\n12\n";
+    let blank = STACKED.replace("# sample 1", "");
+    for text in [STACKED, &blank, &blank.replace('\n', "\r\n\r\n"), &STACKED.replace("3 4", "\n3 4"), column] {
+        assert_eq!(samples(&[3, 2]).read("k.txt", text), array(&[2, 3, 2], &values), "{text}");
+    }
+    assert_refused(field(&[3, 2]).read("k.txt", STACKED), &["several tables"]);
+    assert_refused(samples(&[2, 3]).read("k.txt", STACKED), &["shape (3, 2)", "raster"]);
+    assert_refused(samples(&[3, 2]).read("k.txt", blank.replace("3 4", "\n3 4")), &["set apart"]);
+    let by_column = samples(&[3, 2]).order(Order::C).read("k.txt", STACKED).unwrap();
+    assert_eq!(by_column.1[..3], [1.5, 3.0, 5.0]);
+}
+
+#[test]
+fn a_skipped_line_is_understood_or_refused() {
+    let read = |line: &str| field(&[2, 3]).read("k.txt", format!("{line}\n0.5 2 -3.25 4 0.001 60\n"));
+    for line in [
+        "# shape (2, 3)",
+        "grid 2x3, cells of 3 x 2 m",
+        "# nx=2 ny=3",
+        "# factor 1.0",
+        "anisotropy factor 10",
+        "# missing: 2",
+    ] {
+        assert_eq!(read(line), array(&[2, 3], VALUES), "{line}");
+    }
+    for (line, part) in [
+        ("# shape: (3, 2)", "does not agree"),
+        ("# shape (5, 2, 3)", "does not agree"),
+        ("Field of 3 x 2 cells", "does not agree"),
+        ("# 3 2", "does not agree"),
+        ("# nx = 3", "does not agree"),
+        ("# nrow 3, ncol 2", "raster"),
+        ("% Fortran order", "order = \"F\""),
+        ("# scale_factor = 0,01", "factor"),
+        ("Values multiplied by 1000", "factor"),
+        ("# NODATA_value 60", "code for no data"),
+        ("missing value: -3.25", "code for no data"),
+        ("# vtk DataFile Version 3.0", "legacy VTK"),
+        ("DSAA", "Surfer"),
+        ("%%MatrixMarket matrix array real general", "Matrix Market"),
+    ] {
+        assert_refused(read(line), &[part]);
+    }
+    assert_refused(field(&[2]).read("k.txt", "1.5 2.5\n# multiplier 10\n"), &["row 2", "factor"]);
+}
+
+#[test]
+fn names_and_coordinates_that_contradict_the_order_are_refused() {
+    let ensemble = "real_name,k0,k1,k2\n0,0.5,2,-3.25\n7,1,1,1\nbase,4,0.001,60\n";
+    assert_eq!(samples(&[3]).read("k.csv", ensemble).unwrap().1[6..], VALUES[3..]);
+    assert_refused(samples(&[3]).read("k.csv", ensemble.replace("k1", "k10")), &["`k2` comes after `k10`"]);
+    let pyemu = "real_name,k_i:0_j:0,k_i:0_j:1,k_i:1_j:0,k_i:1_j:1\nbase,1.5,2,3,4\n";
+    assert_refused(samples(&[2, 2]).read("k.csv", pyemu), &["raster"]);
+    assert_eq!(samples(&[2, 2]).raster().read("k.csv", pyemu), array(&[2, 2], &[3.0, 1.5, 4.0, 2.0]));
+    let points = "5 5 1.1\n15 5 1.2\n25 5 1.3\n5 15 1.4\n15 15 1.5\n25 15 1.6\n";
+    assert_refused(samples(&[3, 2]).read("k.xyz", points), &["positions"]);
+}
+
+#[test]
+fn missing_values_keep_their_places_even_at_the_edges() {
+    for hole in 1..1u32 << 12 {
+        let is_missing = |at: usize| hole >> at & 1 == 1;
+        // A seeded share of the patterns, each with some value left.
+        if hole % 23 != 0 && hole.count_ones() > 1 && ![0xf, 0xf00, 0x111, 0x888, 0xcc0].contains(&hole) {
+            continue;
+        }
+        let values: Vec<_> = (0..12).map(|at| if is_missing(at) { GAP } else { (at * 7 % 12) as f64 + 0.5 }).collect();
+        for (mark, header) in [("", false), ("", true), ("NaN", false), ("-9999", false)] {
+            let cells: Vec<_> =
+                values.iter().map(|&value| if value == GAP { mark.into() } else { value.to_string() }).collect();
+            let label = |row: usize| if header { format!("{row},") } else { String::new() };
+            let rows = cells.chunks(4).enumerate().map(|(row, cells)| label(row) + &cells.join(",") + "\n");
+            let text =
+                format!("# nodata -9999\n{}{}", if header { ",0,1,2,3\n" } else { "" }, rows.collect::<String>());
+            assert_eq!(field(&[3, 4]).with_gaps().read("k.csv", &text), array(&[3, 4], &values), "{text}");
         }
     }
 }

@@ -24,10 +24,10 @@ fn every_listed_suite_runs_and_solves_its_cases() {
             let rows = table["rows"].as_array().unwrap();
             assert!(!rows.is_empty(), "{table}");
             for (column, cell) in rows.iter().flat_map(|row| row.as_object().unwrap()) {
-                let needs_feature = name == "baseline" && !cfg!(feature = "cholesky");
                 // Shared interpolation is there to show where it fails.
-                let may_be_a_word = needs_feature || ["case", "restart", "shared"].contains(&column.as_str());
+                let may_be_a_word = ["case", "restart", "rival", "shared"].contains(&column.as_str());
                 assert!(may_be_a_word || !cell.is_string(), "{name}: {column} is {cell}");
+                assert!(name != "wells" || column != "seconds" || cell.is_number(), "{name} skipped a case");
             }
         }
     }

@@ -41,7 +41,7 @@ fn check_agrees_with_the_solve() {
 fn every_starter_solves() {
     let desk = Desk::new();
     let listing = desk.run("init --list", 0).out;
-    assert_eq!(listing.lines().count(), 9);
+    assert!(listing.lines().count() >= 12, "{listing}");
     for name in listing.lines().filter_map(|line| line.split_whitespace().next()) {
         desk.run(&format!("init {name}"), 0);
         let sampled = desk.read(&format!("{name}.toml")).contains("\nsamples = ");
@@ -79,4 +79,40 @@ fn help_has_examples_and_completions_know_the_options() {
     for shell in ["bash", "zsh", "fish"] {
         assert!(desk.run(&format!("completions {shell}"), 0).out.contains("save-samples"));
     }
+}
+
+#[test]
+fn a_tradeoff_gives_a_table_and_a_plot() {
+    let desk = Desk::new();
+    let report = desk.run("tradeoff rod.toml --relative-costs 1e-2,1 --out sweep --json", 0).json();
+    // The target is the first mode, so the miss is in closed form: the samples' responses are 1 / (2 +- 1/sqrt(3)).
+    let responses = [-1.0, 1.0].map(|side: f64| 1.0 / (2.0 + side / 3f64.sqrt()));
+    let gain = (responses[0] + responses[1]) / (responses[0].powi(2) + responses[1].powi(2)) / 2.0;
+    let miss = (responses.iter().map(|response| (1.0 - gain * response).powi(2)).sum::<f64>() / 4.0).sqrt();
+    assert!((number(&report, "/points/0/rms_miss") / miss - 1.0).abs() < 0.05, "{report}");
+    assert!(desk.read("sweep/tradeoff.csv").starts_with("relative_cost,cost,rms_miss,"));
+    assert_eq!(desk.read("sweep/tradeoff.svg").matches("<circle").count(), 2);
+    assert_eq!(desk.run("tradeoff rod.toml", 0).out.lines().count(), 10);
+    desk.run("solve rod.toml --out out --set control.relative_cost=1e-3", 0);
+    desk.refuses("tradeoff rod.toml --out out", "holds the results of a solve");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_a_limit_on_memory_a_solve_ends_in_order() {
+    let desk = Desk::new();
+    let codes = [30, 45, 60, 80, 110, 150, 4000].map(|megabytes| {
+        let script =
+            format!("ulimit -v {megabytes}000; exec \"$0\" solve rod.toml --threads 2 --set 'grid.cells=[150,150]'");
+        let mut shell = std::process::Command::new("sh");
+        shell
+            .current_dir(desk.path(""))
+            .args(["-c", &script, env!("CARGO_BIN_EXE_cmg")])
+            .output()
+            .unwrap()
+            .status
+            .code()
+    });
+    assert!(codes.iter().all(|code| matches!(code, Some(0 | 2))), "{codes:?}");
+    assert_eq!([codes[0], codes[6]], [Some(2), Some(0)]);
 }

@@ -43,9 +43,35 @@ pub const DRIVERS: &[(&str, &str)] = &[
     ("neumann", "boundary[0].type=neumann boundary[0].sides=[\"ymin\"] control.type=neumann control.sides=[\"ymin\"]"),
     ("h1", "control.space=h1 control.cost=1e-6"),
     ("consistent mass", "grid.mass=consistent"),
+    ("volumes", "grid.scheme=finite-volume boundary[0]={type=\"robin\",coefficient=\"exp(xi6)\",value=1}"),
+    (
+        "volumes, fewer than ranks",
+        "grid.scheme=finite-volume boundary[0]={type=\"dirichlet\",value=1} sampling.samples=2",
+    ),
     ("rough field", FROM_FILE),
+    ("sensors", "sensor=[{at=[0.2,0.3],to=[0.7,0.4],target=1}] objective.variance_weight=2"),
+    (
+        "actuators",
+        "control.type=actuators actuator=[{at=[0.3,0.3]},{at=[0.6,0.7]}] sensor={at=[0.4,0.3],upper=0.1,reliability=0.7} \
+         objective.variance_weight=2",
+    ),
+    (
+        "actuators under cvar with fewer samples than ranks",
+        "control.type=actuators actuator={at=[0.3,0.3]} objective.risk=cvar objective.level=0.3 sampling.samples=2",
+    ),
+    ("time", "time={steps=4,end=0.1,initial=\"0.1*xi1\"} objective.variance_weight=2"),
+    ("time, all at once", "time={steps=4,end=0.1} solver.method=gmres control.upper=30"),
+    ("time under cvar", "time={steps=3,end=0.1} objective.risk=cvar objective.level=0.7 objective.smoothing=1e-3"),
+    (
+        "time at a high level, with fewer samples than ranks",
+        "time={steps=3,end=0.1,initial=\"steady\"} boundary[0]={type=\"dirichlet\",value=300} objective.target=301 sampling.samples=2",
+    ),
+    (
+        "a schedule",
+        "time={steps=4,end=0.1} control.type=actuators control.periods=2 actuator=[{at=[0.3,0.3]},{at=[0.6,0.7]}] \
+         sensor={at=[0.4,0.3],upper=0.1,reliability=0.7} objective.variance_weight=2",
+    ),
     ("minres", "solver.method=minres control.cost=1e-2"),
-    #[cfg(feature = "cholesky")]
     ("cholesky", "solver.method=cholesky control.cost=1e-2 sampling.samples=2"),
 ];
 

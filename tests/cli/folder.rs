@@ -46,6 +46,18 @@ fn an_evaluation_does_not_replace_a_solve() {
 }
 
 #[test]
+fn an_input_among_the_earlier_results_is_kept() {
+    let desk = Desk::new();
+    desk.run("solve rod.toml --out out --save-samples", 0);
+    desk.run("evaluate rod.toml --control out --out judged", 0);
+    let before = ["out", "judged"].map(|folder| desk.entries(folder));
+    desk.refuses("solve rod.toml --out ./out/ --set objective.target={file='out/states.npy'}", "is an input");
+    desk.refuses("evaluate rod.toml --control judged/state_mean.npy --out judged", "is an input");
+    assert_eq!(["out", "judged"].map(|folder| desk.entries(folder)), before);
+    desk.run("solve rod.toml --out out --initial out", 0);
+}
+
+#[test]
 fn runs_that_share_a_folder_leave_one_whole_result() {
     let desk = Desk::new();
     let start = |points| desk.command(&format!("solve rod.toml -q --out out --set sampling.points={points}")).spawn();
@@ -78,6 +90,19 @@ mod unix {
         let output = child.wait_with_output().unwrap();
         assert_eq!((output.status.code(), output.stdout.len()), (Some(130), 0));
         assert_eq!(desk.entries("out"), before);
+    }
+
+    #[test]
+    fn an_ignored_ctrl_c_stays_ignored() {
+        let desk = Desk::new();
+        let script =
+            "trap '' INT; exec \"$0\" solve rod.toml --threads 1 --set grid.cells=[200,200] --set sampling.points=16";
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_cmg")]).current_dir(desk.path("."));
+        let mut child = shell.stderr(Stdio::piped()).spawn().unwrap();
+        BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+        assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+        assert_eq!(child.wait_with_output().unwrap().status.code(), Some(0));
     }
 
     /// A limit on file size stands for a full disk where its signal is ignored, and otherwise for a kill amid writing.

@@ -2,14 +2,22 @@
 
 #![cfg(feature = "cli")]
 
+mod actuators;
+mod answer;
 mod bench;
 mod commands;
 mod drivers;
+mod factors;
 mod folder;
+mod grids;
+mod inputs;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod page;
 mod ranks;
 mod solve;
+mod stored;
+mod time;
 
 use std::collections::BTreeMap;
 use std::fs;

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::drivers::{DRIVERS, FROM_FILE, PLATE_NODES, assert_same_array, assert_same_work};
+use crate::drivers::{DRIVERS, FROM_FILE, assert_same_array, assert_same_work};
 use crate::{Desk, Printed, number};
 
 /// These keep the job on this host, let it have more ranks than cores, and end it if it hangs.
@@ -13,6 +13,13 @@ const LAUNCHER_OPTIONS: &str = "--allow-run-as-root --mca plm isolated --mca pml
     --mca osc sm --mca oob_tcp_if_include lo --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 --timeout 300";
 
 impl Desk {
+    /// The values of a result's array, whatever its shape.
+    fn values(&self, name: &str) -> Vec<f64> {
+        let bytes = fs::read(self.path(name)).unwrap();
+        let header = 10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]));
+        bytes[header..].as_chunks().0.iter().copied().map(f64::from_le_bytes).collect()
+    }
+
     /// Launches groups of ranks, each in its own folder and with its own arguments. The job must exit with `code`.
     #[track_caller]
     fn launch_each(&self, groups: &[(usize, &str, &str)], code: i32) -> Printed {
@@ -61,9 +68,8 @@ fn every_driver_gives_the_answer_of_one_process() {
             let report = printed.json();
             assert_eq!((&report["ranks"], printed.err.matches("solved in").count()), (&ranks.into(), 1), "{context}");
             assert_same_work(work(&report), work(&alone), &context);
-            let samples = [number(&alone, "/samples") as usize];
-            for (name, shape) in [("control", &PLATE_NODES[..]), ("state_std", &PLATE_NODES), ("costs", &samples)] {
-                let [found, wanted] = ["split", "alone"].map(|out| desk.array(&format!("{out}/{name}.npy"), shape));
+            for name in ["control", "state_std", "costs"] {
+                let [found, wanted] = ["split", "alone"].map(|out| desk.values(&format!("{out}/{name}.npy")));
                 assert_same_array(&found, &wanted, &context);
             }
         }

@@ -3,9 +3,9 @@
 #![cfg(feature = "files")]
 
 mod answers;
-#[cfg(feature = "cholesky")]
 mod cholesky;
 mod counts;
+mod factors;
 mod refusals;
 mod running;
 mod support;

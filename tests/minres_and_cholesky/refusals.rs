@@ -62,3 +62,21 @@ fn a_cycle_that_is_not_positive_definite() {
     let diverging = "solver.smoother=jacobi; solver.damping=1.6; solver.coarsest_nodes=4";
     assert_refused(&[&minres("mean"), diverging], &["\"mean\" is not symmetric positive definite", "solver.damping"]);
 }
+
+#[cfg(feature = "low-rank")]
+#[test]
+fn factors_where_they_cannot_serve() {
+    use crate::factors::{LOW_RANK, TIME, TRAIN};
+    let cases: [(&[&str], [&str; 2]); 9] = [
+        (&[LOW_RANK], ["solver.format", "galerkin"]),
+        (&[GALERKIN, "solver.format=low-rank"], ["solver.format", "minres"]),
+        (&[GALERKIN, "solver.method=minres; solver.truncation=1e-8"], ["solver.truncation", "low-rank"]),
+        (&[GALERKIN, TRAIN], ["without [time]", "use \"low-rank\""]),
+        (&[GALERKIN, TIME, LOW_RANK], ["with [time]", "use \"tensor-train\""]),
+        (&[GALERKIN, DIRICHLET, LOW_RANK], ["solver.format", "distributed or Neumann"]),
+        (&[GALERKIN, BOUNDED, LOW_RANK], ["solver.method", "control.lower"]),
+        (&[GALERKIN, WINDOW, LOW_RANK], ["solver.preconditioner", "objective.region"]),
+        (&[GALERKIN, LOW_RANK, "solver.preconditioner=chebyshev"], ["multiplies the ranks", "ullmann"]),
+    ];
+    cases.iter().for_each(|(changes, words)| assert_refused(changes, words));
+}

@@ -10,15 +10,13 @@ use crate::support::*;
 
 /// One case for each path through the two methods.
 fn cases() -> Vec<[&'static str; 3]> {
-    let mut cases = vec![
+    vec![
         ["solver.method=minres", CONSISTENT, VARIANCE],
         ["solver.method=minres", H1, VARIANCE],
         ["solver.method=minres", DIRICHLET, VARIANCE],
-    ];
-    if cfg!(feature = "cholesky") {
-        cases.extend([["solver.method=cholesky", CONSISTENT, VARIANCE], ["solver.method=cholesky", CVAR, BOUNDED]]);
-    }
-    cases
+        ["solver.method=cholesky", CONSISTENT, VARIANCE],
+        ["solver.method=cholesky", CVAR, BOUNDED],
+    ]
 }
 
 #[test]

@@ -128,7 +128,6 @@ fn every_setting_gives_the_same_answer() {
     }
 }
 
-#[cfg(feature = "cholesky")]
 #[test]
 fn sparse_cholesky_is_exact() {
     for (mut model, mut random) in

@@ -2,7 +2,10 @@
 
 use std::f64::consts::PI;
 
-use collective_mg::{CoarseMass, LineSearch, Mass, Method, Settings, Smoother};
+use collective_mg::{
+    Boundary, CoarseMass, Control, Diffusion, Faces, Grid, LineSearch, Mass, Method, Problem, Sampling, Settings, Side,
+    Smoother,
+};
 
 use crate::model::{Data, Model, at_cells, at_nodes};
 use crate::random::{Kind, models};
@@ -154,7 +157,7 @@ fn a_tiny_cost_takes_few_steps_on_any_grid() {
             Model { l1: 3e-4, cost: 1e-8, ..Model::smooth(&[cells; 2], 4).with_bounds(Some(-12.0), Some(12.0)) };
         solve(&model).report.iterations.newton
     });
-    assert!(steps[0] <= 25 && steps[1] <= steps[0] + 5, "{steps:?}");
+    assert!(steps[0] <= 14 && steps[1] <= 8, "{steps:?}");
 }
 
 #[test]
@@ -170,4 +173,18 @@ fn plain_cycles_stay_quick_where_few_nodes_of_a_consistent_mass_are_free() {
     });
     let report = solve_with(&model.with_bounds(Some(-50.0), Some(50.0)), plain).report;
     assert!(report.newton_history.iter().all(|step| step.linear_iterations <= 35), "{:?}", report.newton_history);
+}
+
+/// The control all but meets a constant target, so the active set follows from differences that a cost of 1e-14 magnifies.
+#[test]
+fn a_path_of_costs_that_outruns_the_active_set_is_taken_again() {
+    let problem = Problem::builder(Grid::new(&[23, 17]))
+        .diffusion(Diffusion::formula(formula("exp(0.3*xi1*cos(3*x) + 0.2*xi2*cos(3*y))")))
+        .sampling(Sampling::gauss(2))
+        .boundaries([Boundary::neumann(Faces::all(), 0.0), Boundary::dirichlet(Faces::sides(&[Side::XMin]), 0.0)])
+        .target(1.0)
+        .control(Control::distributed(0.0).relative_cost(1e-14).lower(-2.0).upper(10.0));
+    let report = solve_problem(problem.build().unwrap()).report;
+    let retreats = report.newton_history.windows(2).filter(|steps| steps[1].cost > steps[0].cost).count();
+    assert!(retreats == 1 && report.iterations.newton <= 55, "{:?}", report.newton_history);
 }

@@ -6,7 +6,7 @@ use crate::model::{Condition, Model};
 use crate::support::*;
 
 fn iterations(model: &Model) -> usize {
-    let report = solve(model).report;
+    let report = solve_by_cycles(model).report;
     assert!(report.fallbacks.is_empty(), "{}: {:?}", model.name, report.fallbacks);
     report.iterations.linear
 }
@@ -19,21 +19,21 @@ fn assert_flat(counts: &[usize], most: usize) {
 
 #[test]
 fn counts_are_flat_in_the_mesh_size() {
-    assert_flat(&[256, 1000, 4096].map(|cells| iterations(&Model::smooth(&[cells], 4))), 12);
-    assert_flat(&[32, 64, 127, 256].map(|cells| iterations(&Model::smooth(&[cells; 2], 4))), 12);
-    assert_flat(&[12, 23, 40].map(|cells| iterations(&Model::smooth(&[cells; 3], 4))), 14);
+    assert_flat(&[256, 1000, 4096].map(|cells| iterations(&Model::smooth(&[cells], 4))), 4);
+    assert_flat(&[32, 64, 127, 256].map(|cells| iterations(&Model::smooth(&[cells; 2], 4))), 7);
+    assert_flat(&[12, 23, 40].map(|cells| iterations(&Model::smooth(&[cells; 3], 4))), 8);
 }
 
 #[test]
 fn counts_are_flat_in_the_number_of_samples() {
-    assert_flat(&[1, 5, 40, 300].map(|samples| iterations(&Model::smooth(&[32, 32], samples))), 12);
+    assert_flat(&[1, 5, 40, 300].map(|samples| iterations(&Model::smooth(&[32, 32], samples))), 8);
 }
 
 #[test]
 fn counts_are_flat_in_the_cost() {
     for &mass in Mass::ALL {
         let count = |cost| iterations(&Model { cost, mass, ..Model::smooth(&[64, 64], 8) });
-        assert_flat(&[1e-2, 1e-4, 1e-6, 1e-8].map(count), 14);
+        assert_flat(&[1e-2, 1e-4, 1e-6, 1e-8].map(count), 10);
     }
 }
 
@@ -42,14 +42,14 @@ fn odd_counts_at_flux_sides_cost_no_more() {
     for condition in [Condition::Neumann, Condition::Robin(1.0)] {
         let model =
             |cells| Model::smooth(&[cells; 2], 4).with_side(Side::XMax, condition).with_side(Side::YMax, condition);
-        assert_flat(&[64, 65, 67, 77].map(|cells| iterations(&model(cells))), 14);
+        assert_flat(&[64, 65, 67, 77].map(|cells| iterations(&model(cells))), 7);
     }
 }
 
 #[test]
 fn the_variance_term_costs_few_iterations() {
-    for cost in [1e-2, 1e-4, 1e-6, 1e-8] {
-        assert!(iterations(&Model { cost, variance_weight: 1.0, ..Model::smooth(&[32, 32], 9) }) <= 20);
+    for (cost, most) in [(1e-2, 6), (1e-4, 7), (1e-6, 9), (1e-8, 6)] {
+        assert!(iterations(&Model { cost, variance_weight: 1.0, ..Model::smooth(&[32, 32], 9) }) <= most);
     }
 }
 
@@ -102,7 +102,6 @@ fn without_fallbacks_divergence_leaves_a_finite_iterate_and_an_honest_status() {
     assert!(solution.control.iter().chain(&solution.state_mean).all(|value| value.is_finite()));
 }
 
-#[cfg(feature = "cholesky")]
 #[test]
 fn fallbacks_rescue_every_driver_and_say_so() {
     let model = Model::smooth(&[16, 15], 3);

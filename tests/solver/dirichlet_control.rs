@@ -35,10 +35,10 @@ fn model(cells: &[usize], cost: f64) -> Model {
 
 #[test]
 fn counts_stay_low_on_fine_grids_and_at_small_costs() {
-    for (cells, cost) in [(32, 1e-2), (128, 1e-2), (32, 1e-6), (127, 1e-6)] {
-        let report = solve(&model(&[cells; 2], cost)).report;
+    for (cells, cost, most) in [(32, 1e-2, 12), (128, 1e-2, 13), (32, 1e-6, 15), (127, 1e-6, 15)] {
+        let report = solve_by_cycles(&model(&[cells; 2], cost)).report;
         assert!(
-            report.fallbacks.is_empty() && report.iterations.linear <= 30,
+            report.fallbacks.is_empty() && report.iterations.linear <= most,
             "{cells} cells, cost {cost}: {report:?}"
         );
     }
@@ -46,13 +46,16 @@ fn counts_stay_low_on_fine_grids_and_at_small_costs() {
 
 #[test]
 fn two_sided_bounds_do_not_cycle_at_a_small_cost() {
-    for (cells, cost, mass) in
-        [(&[40, 24][..], 1e-5, Mass::Consistent), (&[40, 24], 1e-9, Mass::Lumped), (&[8, 7, 9], 1e-7, Mass::Consistent)]
-    {
+    // The smallest cost is reached by continuation.
+    for (cells, cost, mass, most) in [
+        (&[40, 24][..], 1e-5, Mass::Consistent, 8),
+        (&[40, 24], 1e-9, Mass::Lumped, 21),
+        (&[8, 7, 9], 1e-7, Mass::Consistent, 8),
+    ] {
         let model = Model { mass, ..model(cells, cost) }.with_bounds(Some(-0.1), Some(0.35));
         let solution = solve(&model);
         assert_exact(&model, &solution);
         assert!(solution.control.contains(&-0.1) && solution.control.contains(&0.35));
-        assert!(solution.report.iterations.newton <= 25, "{:?}", solution.report);
+        assert!(solution.report.iterations.newton <= most, "{:?}", solution.report.iterations);
     }
 }

@@ -52,7 +52,7 @@ fn answers_converge_to_a_fine_gauss_rule() {
         assert!(
             solutions
                 .iter()
-                .all(|solution| solution.report.iterations.linear <= 30 * solution.report.iterations.newton.max(1))
+                .all(|solution| solution.report.iterations.linear <= 15 * solution.report.iterations.newton.max(1))
         );
     }
 }

@@ -1,6 +1,8 @@
 //! A problem as plain arrays, which both the library and the reference can read.
 
-use collective_mg::{Array, Boundary, Control, Diffusion, Faces, Field, Grid, Mass, Objective, Problem, Side, Space};
+use collective_mg::{
+    Array, Boundary, Control, Diffusion, Faces, Field, Grid, Mass, Objective, Problem, Scheme, Side, Space,
+};
 
 /// One array for all samples, or one for each.
 #[derive(Clone)]
@@ -60,12 +62,19 @@ pub struct Model {
     pub name: String,
     pub cells: Vec<usize>,
     pub lengths: Vec<f64>,
+    /// Along each axis, the cells' widths over their mean. Empty where they are equal.
+    pub grading: [Vec<f64>; 3],
+    pub scheme: Scheme,
     pub mass: Mass,
     pub inside: Vec<bool>,
     pub observed: Vec<bool>,
     pub controlled: Vec<bool>,
     pub kappa: Vec<Vec<f64>>,
+    /// What stands in place of `kappa` along each axis.
+    pub along: [Option<Data>; 3],
     pub anisotropy: Vec<f64>,
+    /// Each sample's factor on the Robin coefficients.
+    pub films: Option<Vec<f64>>,
     pub weights: Option<Vec<f64>>,
     pub reaction: Data,
     pub source: Data,
@@ -125,6 +134,10 @@ impl Model {
             name: format!("{cells:?} cells, {samples} samples"),
             cells: cells.to_vec(),
             lengths: vec![1.0; cells.len()],
+            grading: Default::default(),
+            scheme: Scheme::FiniteElement,
+            along: Default::default(),
+            films: None,
             mass: Mass::Lumped,
             inside: all.clone(),
             observed: all.clone(),
@@ -165,6 +178,36 @@ impl Model {
         Self { l1: self.l1 * factor, cvar: self.cvar.map(|[level, width]| [level, width * factor * factor]), ..self }
     }
 
+    /// The same on finite volumes, each with the data of its lowest corner.
+    pub fn on_volumes(mut self) -> Self {
+        let corner = |at: Vec<usize>| at.iter().enumerate().map(|(axis, index)| index * self.stride(axis)).sum();
+        let corners: Vec<usize> = positions(&self.cells).into_iter().map(corner).collect();
+        let data = self.boundaries.iter_mut().map(|entry| &mut entry.value).chain([&mut self.source, &mut self.target]);
+        for values in data.flat_map(|data| &mut data.0).chain(&mut self.lower).chain(&mut self.upper) {
+            *values = corners.iter().map(|&node| values[node]).collect();
+        }
+        Self { scheme: Scheme::FiniteVolume, mass: Mass::Lumped, ..self }
+    }
+
+    /// Gives the cells along an axis widths in these proportions.
+    pub fn graded(mut self, axis: usize, widths: &[f64]) -> Self {
+        let mean = widths.iter().sum::<f64>() / widths.len() as f64;
+        self.grading[axis] = widths.iter().map(|width| width / mean).collect();
+        self
+    }
+
+    pub fn width(&self, axis: usize, index: usize) -> f64 {
+        self.spacing(axis) * self.grading[axis].get(index).unwrap_or(&1.0)
+    }
+
+    pub fn conductivity(&self, sample: usize, cell: usize, axis: usize) -> f64 {
+        self.along[axis].as_ref().map_or(&self.kappa[sample][..], |own| own.of(sample))[cell] * self.anisotropy[axis]
+    }
+
+    pub fn film(&self, sample: usize) -> f64 {
+        self.films.as_ref().map_or(1.0, |films| films[sample])
+    }
+
     pub fn samples(&self) -> usize {
         self.kappa.len()
     }
@@ -176,7 +219,7 @@ impl Model {
     }
 
     pub fn node_shape(&self) -> Vec<usize> {
-        self.cells.iter().map(|count| count + 1).collect()
+        self.cells.iter().map(|count| count + usize::from(self.scheme == Scheme::FiniteElement)).collect()
     }
 
     pub fn nodes(&self) -> usize {
@@ -185,7 +228,7 @@ impl Model {
 
     /// How far apart neighbouring nodes are in a node array.
     pub fn stride(&self, axis: usize) -> usize {
-        self.cells[axis + 1..].iter().map(|count| count + 1).product()
+        self.node_shape()[axis + 1..].iter().product()
     }
 
     pub fn spacing(&self, axis: usize) -> f64 {
@@ -205,7 +248,13 @@ impl Model {
         let (cells, nodes) = (&self.cells[..], &self.node_shape()[..]);
         let region =
             |mask: &[bool]| mask.contains(&false).then(|| array(cells, mask.iter().map(|&on| on.into()).collect()));
-        let mut grid = Grid::new(cells).bounds(&vec![0.0; cells.len()], &self.lengths).mass(self.mass);
+        let mut grid =
+            Grid::new(cells).bounds(&vec![0.0; cells.len()], &self.lengths).mass(self.mass).scheme(self.scheme);
+        if self.grading.iter().any(|widths| !widths.is_empty()) {
+            let along = |axis: usize| (0..cells[axis]).map(|index| self.width(axis, index)).collect();
+            let widths: Vec<Vec<f64>> = (0..cells.len()).map(along).collect();
+            grid = grid.widths(&vec![0.0; cells.len()], &widths.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        }
         grid = region(&self.inside).into_iter().fold(grid, Grid::region);
         let mut objective = Objective::new(self.target.field(nodes)).variance_weight(self.variance_weight);
         objective = region(&self.observed).into_iter().fold(objective, Objective::region);
@@ -228,12 +277,22 @@ impl Model {
             match entry.condition {
                 Condition::Dirichlet => Boundary::dirichlet(faces, value),
                 Condition::Neumann => Boundary::neumann(faces, value),
-                Condition::Robin(coefficient) => Boundary::robin(faces, coefficient, value),
+                Condition::Robin(coefficient) => match &self.films {
+                    None => Boundary::robin(faces, coefficient, value),
+                    Some(films) => {
+                        let by_sample = films.iter().map(|film| film * coefficient).collect();
+                        Boundary::uncertain_robin(faces, array(&[films.len()], by_sample), value)
+                    }
+                },
             }
         };
         let samples = array(&[&[self.samples()], cells].concat(), self.kappa.concat());
+        let mut diffusion = Diffusion::samples(samples).anisotropy(&self.anisotropy);
+        for (own, along) in self.along.iter().zip([Diffusion::along_x, Diffusion::along_y, Diffusion::along_z]) {
+            diffusion = own.iter().map(|own| own.field(cells)).fold(diffusion, along);
+        }
         Problem::builder(grid)
-            .diffusion(Diffusion::samples(samples).anisotropy(&self.anisotropy))
+            .diffusion(diffusion)
             .weights(self.weights.clone())
             .reaction(self.reaction.field(cells))
             .source(self.source.field(nodes))

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use collective_mg::{Boundary, Control, Diffusion, Faces, KarhunenLoeve, Objective, Sampling};
-use collective_mg::{Error, Grid, Mass, Problem, ProblemBuilder, Runtime, Settings, Side, Solver, Status};
+use collective_mg::{Error, Grid, Mass, Problem, ProblemBuilder, Runtime, Scheme, Settings, Side, Solver, Status};
 
 use crate::model::{Actuator, Model};
 use crate::random::{Kind, models};
@@ -45,6 +45,12 @@ fn each_update_gives_what_a_fresh_solve_gives() {
         |problem| problem.sampling(Sampling::sobol(20, 2)),
         |problem| problem.control(Control::neumann(Faces::sides(&[Side::XMin]), 1e-3)),
         |problem| problem.grid(Grid::new(&[9, 30]).mass(Mass::Consistent)),
+        |problem| problem.grid(Grid::new(&[9, 3]).widths(&[0.0; 2], &[&[0.1], &[0.1, 0.2, 0.7]])),
+        |problem| problem.grid(Grid::new(&[9, 3]).widths(&[0.0; 2], &[&[0.1], &[0.7, 0.2, 0.1]])),
+        |problem| problem.control(Control::distributed(1e-3)).grid(Grid::new(&[12, 9]).scheme(Scheme::FiniteVolume)),
+        |problem| problem.diffusion(Diffusion::formula(formula("exp(xi1)"))),
+        |problem| problem.diffusion(Diffusion::formula(formula("exp(xi1)")).along_y(formula("exp(x*xi2)"))),
+        |problem| problem.boundaries([Boundary::uncertain_robin(Faces::all(), formula("exp(xi2)"), 1.0)]),
         |problem| problem.source(0.0).target(0.0).boundaries([Boundary::robin(Faces::all(), 3.0, 0.0)]),
     ];
     let first = Problem::builder(Grid::new(&[20, 18]))

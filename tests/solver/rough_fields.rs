@@ -1,6 +1,6 @@
 //! High contrast, stretched cells and awkward regions, with default settings.
 
-use collective_mg::Side;
+use collective_mg::{Settings, Side};
 
 use crate::model::{Condition, Data, Model, at_cells, at_nodes, bump};
 use crate::random::Random;
@@ -21,12 +21,16 @@ fn two_materials(cells: &[usize], pattern: Pattern, contrast: f64) -> Model {
     Model { name: format!("{}, contrast {contrast:e}", model.name), kappa: [0.0, 1.0, 2.0].map(sample).into(), ..model }
 }
 
+fn assert_exact_both_ways(model: &Model) {
+    assert_exact(model, &solve(model));
+    assert_exact(model, &solve_by_cycles(model));
+}
+
 fn check_pattern(pattern: Pattern) {
     for (cells, contrast, cost) in
         [(&[18, 19][..], 1e2, 1e-6), (&[20, 17], 1e4, 1e-2), (&[19, 18], 1e6, 1e-4), (&[7, 8, 7], 1e4, 1e-4)]
     {
-        let model = Model { cost, ..two_materials(cells, pattern, contrast) };
-        assert_exact(&model, &solve(&model));
+        assert_exact_both_ways(&Model { cost, ..two_materials(cells, pattern, contrast) });
     }
 }
 
@@ -55,7 +59,7 @@ fn noise_over_six_decades_is_exact() {
     for cells in [&[300][..], &[17, 19]] {
         let (mut model, mut random) = (Model::smooth(cells, 2), Random::new(1));
         model.kappa.iter_mut().flatten().for_each(|kappa| *kappa = random.decades(-3.0, 3.0));
-        assert_exact(&model, &solve(&model));
+        assert_exact_both_ways(&model);
     }
 }
 
@@ -63,15 +67,15 @@ fn noise_over_six_decades_is_exact() {
 fn bounds_and_cvar_work_on_channels() {
     let model = two_materials(&[16, 17], CHANNELS, 1e4);
     for model in [model.clone().with_bounds(Some(-2.0), Some(2.0)), Model { cvar: Some([0.5, 1e-3]), ..model }] {
-        assert_exact(&model, &solve(&model));
+        assert_exact_both_ways(&model);
     }
 }
 
 #[test]
 fn multigrid_itself_solves_large_rough_fields() {
-    for (index, pattern) in [CHANNELS, CHECKERBOARD, LAYERS, INCLUSIONS].into_iter().enumerate() {
-        let report = solve(&two_materials(&[96, 90], pattern, 1e3)).report;
-        assert!(!report.method.contains("cholesky") && report.iterations.linear <= 80, "pattern {index}: {report:?}");
+    for (pattern, most) in [(CHANNELS, 8), (CHECKERBOARD, 11), (LAYERS, 7), (INCLUSIONS, 33)] {
+        let report = solve_by_cycles(&two_materials(&[96, 90], pattern, 1e3)).report;
+        assert!(!report.method.contains("cholesky") && report.iterations.linear <= most, "{most}: {report:?}");
     }
 }
 
@@ -84,12 +88,13 @@ fn a_stalled_cycle_s_iterate_does_not_hold_back_the_next_cycle() {
         let noise = |cell: usize| ((cell * cell * (sample + 1)) as f64).sin();
         kappa.iter_mut().enumerate().for_each(|(cell, kappa)| *kappa = 100f64.powf(noise(cell)));
     }
-    let report = solve(&model).report;
-    assert!(!report.fallbacks.is_empty() && report.iterations.linear <= 200, "{report:?}");
+    let small_coarsest = |settings: &mut Settings| settings.coarsest_nodes = Some(30);
+    let report = solve_with(&model, settings(small_coarsest)).report;
+    assert!(!report.fallbacks.is_empty() && report.iterations.linear <= 220, "{report:?}");
 }
 
 #[test]
-fn stretching_at_most_doubles_the_iterations() {
+fn stretching_costs_few_iterations() {
     for (cells, axes) in [(&[48, 48][..], &[0][..]), (&[48, 48], &[1]), (&[16, 16, 16], &[2]), (&[16, 16, 16], &[0, 1])]
     {
         let square = solve(&Model::smooth(cells, 4)).report.iterations.linear;
@@ -102,7 +107,7 @@ fn stretching_at_most_doubles_the_iterations() {
             assert_near(&long.control, &directed.control, 1e-6, "stretching is anisotropy");
             let counts = [long, directed].map(|solution| solution.report.iterations.linear);
             assert!(
-                counts.iter().all(|&count| count <= 2 * square),
+                counts.iter().all(|&count| count <= square + 3),
                 "{cells:?} by {stretch}: {counts:?} against {square}"
             );
         }
@@ -143,7 +148,7 @@ fn thin_grids_are_exact_and_quick() {
             let mut model = Model::smooth(cells, 2);
             model.boundaries[0].condition = condition;
             let solution = solve(&model);
-            assert!(solution.report.iterations.linear <= 25, "{cells:?} {condition:?}: {:?}", solution.report);
+            assert!(solution.report.iterations.linear <= 7, "{cells:?} {condition:?}: {:?}", solution.report);
             if model.nodes() < 1000 && condition == Condition::Dirichlet {
                 assert_exact(&model, &solution);
             }

@@ -1,6 +1,6 @@
 //! Solving and comparing.
 
-use collective_mg::{Field, Problem, Settings, Solution, Solver, Status};
+use collective_mg::{Field, Method, Problem, Settings, Solution, Solver, Status};
 
 use crate::model::Model;
 use crate::reference::Reference;
@@ -39,6 +39,12 @@ pub fn solve_with(model: &Model, settings: Settings) -> Solution {
 #[track_caller]
 pub fn solve(model: &Model) -> Solution {
     solve_with(model, Settings::default())
+}
+
+/// Solves with the collective cycle, whatever the default would choose.
+#[track_caller]
+pub fn solve_by_cycles(model: &Model) -> Solution {
+    solve_with(model, settings(|settings| settings.method = Method::Gmres))
 }
 
 /// The relative distance in the 2-norm, at any scale. It is NaN if a value is.

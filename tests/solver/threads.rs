@@ -58,11 +58,20 @@ fn cvar() {
     }
 }
 
-#[cfg(feature = "cholesky")]
 #[test]
 fn sparse_cholesky() {
     let problem = Model { cost: 1e-2, ..model() }.problem();
     assert_identical(problem, settings(|settings| settings.method = collective_mg::Method::Cholesky));
+}
+
+#[test]
+fn the_default_on_rough_fields() {
+    for (samples, contrast, cost) in [(20, 1e2, 1e-4), (2, 1e7, 1e-6)] {
+        let mut model = Model { cost, ..Model::smooth(&[61, 54], samples) };
+        let cells = model.kappa.iter_mut().flatten().enumerate();
+        cells.filter(|(cell, _)| cell / 5 % 3 == 0).for_each(|(_, kappa)| *kappa /= contrast);
+        assert_identical(model.problem(), Settings::default());
+    }
 }
 
 #[test]

@@ -17,7 +17,7 @@
 typedef enum cmg_status {
     // Done. For a solve, the tolerance was met.
     CMG_OK = 0,
-    // The tolerance was not met. The outputs hold the best iterate.
+    // The tolerance was not met, or the rates are infeasible or unbounded. The outputs hold the best iterate.
     CMG_NOT_CONVERGED = 1,
     // A value, pointer or length is wrong, or another call is using the handle.
     CMG_INVALID = 2,
@@ -66,7 +66,7 @@ typedef struct cmg_system cmg_system;
 typedef struct cmg_sizes {
     // The number of space dimensions.
     size_t dim;
-    // Nodes along each axis, one more than cells; 1 beyond the dimension.
+    // Nodes along each axis: one more than cells, or with finite volumes as many; 1 beyond the dimension.
     size_t shape[3];
     // The length of a node array.
     size_t nodes;
@@ -128,7 +128,7 @@ enum cmg_status cmg_problem_set(struct cmg_problem *problem, const char *key, co
 // Sets a key such as "control.cost" to a number.
 enum cmg_status cmg_problem_set_number(struct cmg_problem *problem, const char *key, double value);
 
-// Sets a field, or "diffusion.values", to an array whose `shape` has 1 to 4 `axes` and the product `length`.
+// Sets a field, or "diffusion.values", to an array whose `shape` has 1 to 5 `axes` and the product `length`.
 enum cmg_status cmg_problem_set_array(struct cmg_problem *problem,
                                       const char *key,
                                       const double *values,
@@ -139,17 +139,23 @@ enum cmg_status cmg_problem_set_array(struct cmg_problem *problem,
 // Checks the problem's keys, reads its files, and gives the sizes of its arrays.
 enum cmg_status cmg_problem_sizes(struct cmg_problem *problem, struct cmg_sizes *sizes);
 
+// Like cmg_problem_sizes, for the number of time steps, which is 0 without [time], and the length of a control.
+// Over time, a state has a node array for each step, and so has a control, or a rate for each period and actuator.
+enum cmg_status cmg_problem_steps(struct cmg_problem *problem, size_t *steps, size_t *control_length);
+
 // Frees a problem, or does nothing with NULL. Solvers that were made from it stay valid.
 void cmg_problem_free(struct cmg_problem *problem);
 
-// Lends an array, which lives as long as the result: "control" (of a solve), "state_mean", "state_std", "costs" and,
-// with solver.keep_samples, "states", "adjoints" and a stochastic control's "controls".
+// Lends an array, which lives as long as the result: "control" (of a solve), "state_mean", "state_std", "costs",
+// "readings" by sample and sensor and, with solver.keep_samples, "states", "adjoints" and "controls".
+// Over time there are also "times", "miss_mean" and "miss_std", and the readings go by sample, step and sensor.
+// A low-rank or tensor-train solve keeps factors for its samples: "state_space", "state_polynomials" and so on.
 enum cmg_status cmg_result_array(const struct cmg_result *result,
                                  const char *name,
                                  const double **values,
                                  size_t *length);
 
-// Gives a figure of the report, such as "objective", "iterations.linear" or "cost.cvar". JSON's null gives NaN.
+// Gives a figure of the report, such as "objective", "cost.cvar" or "sensors.0.lower.kept". JSON's null gives NaN.
 enum cmg_status cmg_result_number(const struct cmg_result *result, const char *name, double *value);
 
 // Lends the whole report as a JSON object, which lives as long as the result.
@@ -170,11 +176,11 @@ enum cmg_status cmg_solver_solve(struct cmg_solver *solver, struct cmg_result **
 // solver up anew. On an error the solver keeps its old problem.
 enum cmg_status cmg_solver_update(struct cmg_solver *solver, struct cmg_problem *problem);
 
-// Starts the next solve from a control, a node array.
+// Starts the next solve from a control: a node array, or a rate for each actuator.
 enum cmg_status cmg_solver_start_from(struct cmg_solver *solver, const double *control, size_t length);
 
-// Gives the objective at a control, and its partial derivative by each node's value. Both arrays have `length`
-// nodes. The l1 term is in the objective but not in the derivatives.
+// Gives the objective at a control, and its partial derivative by each node's value or each rate. Both arrays have
+// `length` values. The l1 term is in the objective but not in the derivatives.
 enum cmg_status cmg_solver_gradient(struct cmg_solver *solver,
                                     const double *control,
                                     double *gradient,
@@ -184,7 +190,7 @@ enum cmg_status cmg_solver_gradient(struct cmg_solver *solver,
 // Ends a solver's threads and frees it, or does nothing with NULL. Its results stay valid.
 void cmg_solver_free(struct cmg_solver *solver);
 
-// Applies a control, a node array, to the problem's samples. `options` may be NULL.
+// Applies a control, a node array or a rate for each actuator, to the problem's samples. `options` may be NULL.
 enum cmg_status cmg_evaluate(struct cmg_problem *problem,
                              const struct cmg_options *options,
                              const double *control,

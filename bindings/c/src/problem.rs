@@ -12,8 +12,8 @@ use collective_mg_bindings::Exclusive;
 use crate::pointers::{borrow, free, input, into_handle, slot, text};
 use crate::status::{cmg_status, guarded};
 
-/// A sample axis and three of space.
-const MOST_AXES: usize = 4;
+/// One axis of samples, one of time steps and three of space.
+const MOST_AXES: usize = 5;
 
 /// The keys of a problem file. They are checked when the problem is used, so they can be set in any order.
 pub struct cmg_problem(Exclusive<Draft>);
@@ -36,7 +36,7 @@ impl cmg_problem {
 pub struct cmg_sizes {
     /// The number of space dimensions.
     dim: usize,
-    /// Nodes along each axis, one more than cells; 1 beyond the dimension.
+    /// Nodes along each axis: one more than cells, or with finite volumes as many; 1 beyond the dimension.
     shape: [usize; 3],
     /// The length of a node array.
     nodes: usize,
@@ -88,7 +88,7 @@ pub unsafe extern "C" fn cmg_problem_set_number(
     guarded(|| unsafe { cmg_problem::take(problem)?.set(text("key", key)?, Some(Value::Number(value))) })
 }
 
-/// Sets a field, or "diffusion.values", to an array whose `shape` has 1 to 4 `axes` and the product `length`.
+/// Sets a field, or "diffusion.values", to an array whose `shape` has 1 to 5 `axes` and the product `length`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_problem_set_array(
     problem: *mut cmg_problem,
@@ -125,6 +125,26 @@ pub unsafe extern "C" fn cmg_problem_sizes(problem: *mut cmg_problem, sizes: *mu
         let nodes = problem.node_shape();
         let shape = [0, 1, 2].map(|axis| nodes.get(axis).copied().unwrap_or(1));
         *sizes = cmg_sizes { dim: problem.dim(), shape, nodes: nodes.iter().product(), samples: problem.samples() };
+        Ok(())
+    })
+}
+
+/// Like cmg_problem_sizes, for the number of time steps, which is 0 without [time], and the length of a control.
+/// Over time, a state has a node array for each step, and so has a control, or a rate for each period and actuator.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cmg_problem_steps(
+    problem: *mut cmg_problem,
+    steps: *mut usize,
+    control_length: *mut usize,
+) -> cmg_status {
+    guarded(|| {
+        // SAFETY: the crate's contract.
+        let (steps, control_length, mut draft) = unsafe {
+            (slot("steps", steps, 0)?, slot("control_length", control_length, 0)?, cmg_problem::take(problem)?)
+        };
+        let problem = draft.build_for_evaluation()?.problem;
+        *steps = problem.times().map_or(0, |times| times.len());
+        *control_length = problem.control_shape().iter().product();
         Ok(())
     })
 }

@@ -22,13 +22,16 @@ impl cmg_result {
     pub(crate) fn deliver(outcome: Outcome, handle: &mut *mut Self) -> Status {
         let figures = serde_json::from_str(&outcome.report).expect("a report is JSON");
         let report = CString::new(outcome.report).expect("JSON escapes NUL");
-        *handle = into_handle(Self { arrays: outcome.arrays, report, figures });
+        *handle =
+            into_handle(Self { arrays: outcome.arrays.into_iter().chain(outcome.factors).collect(), report, figures });
         outcome.status
     }
 }
 
-/// Lends an array, which lives as long as the result: "control" (of a solve), "state_mean", "state_std", "costs" and,
-/// with solver.keep_samples, "states", "adjoints" and a stochastic control's "controls".
+/// Lends an array, which lives as long as the result: "control" (of a solve), "state_mean", "state_std", "costs",
+/// "readings" by sample and sensor and, with solver.keep_samples, "states", "adjoints" and "controls".
+/// Over time there are also "times", "miss_mean" and "miss_std", and the readings go by sample, step and sensor.
+/// A low-rank or tensor-train solve keeps factors for its samples: "state_space", "state_polynomials" and so on.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_result_array(
     result: *const cmg_result,
@@ -55,7 +58,7 @@ pub unsafe extern "C" fn cmg_result_array(
     })
 }
 
-/// Gives a figure of the report, such as "objective", "iterations.linear" or "cost.cvar". JSON's null gives NaN.
+/// Gives a figure of the report, such as "objective", "cost.cvar" or "sensors.0.lower.kept". JSON's null gives NaN.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_result_number(
     result: *const cmg_result,

@@ -60,7 +60,7 @@ pub unsafe extern "C" fn cmg_solver_update(solver: *mut cmg_solver, problem: *mu
     })
 }
 
-/// Starts the next solve from a control, a node array.
+/// Starts the next solve from a control: a node array, or a rate for each actuator.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_solver_start_from(
     solver: *mut cmg_solver,
@@ -71,13 +71,14 @@ pub unsafe extern "C" fn cmg_solver_start_from(
         // SAFETY: the crate's contract.
         let mut solver = unsafe { take(solver) }?;
         // SAFETY: the crate's contract.
-        let control = unsafe { input("control", control, length, solver.nodes()) }?;
+        let control =
+            unsafe { input("control", control, length, solver.session.problem().control_shape().iter().product()) }?;
         solver.call(|solver| solver.start_from(control))
     })
 }
 
-/// Gives the objective at a control, and its partial derivative by each node's value. Both arrays have `length`
-/// nodes. The l1 term is in the objective but not in the derivatives.
+/// Gives the objective at a control, and its partial derivative by each node's value or each rate. Both arrays have
+/// `length` values. The l1 term is in the objective but not in the derivatives.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_solver_gradient(
     solver: *mut cmg_solver,
@@ -91,7 +92,7 @@ pub unsafe extern "C" fn cmg_solver_gradient(
         let (objective, mut solver) = unsafe { (slot("objective", objective, f64::NAN)?, take(solver)?) };
         // SAFETY: the crate's contract.
         let (control, gradient) = unsafe {
-            let control = input("control", control, length, solver.nodes())?;
+            let control = input("control", control, length, solver.session.problem().control_shape().iter().product())?;
             (control, output("gradient", (gradient, length), length, Contents::Uninitialised, control)?)
         };
         let found = solver.call(|solver| solver.gradient(control))?;
@@ -108,7 +109,7 @@ pub unsafe extern "C" fn cmg_solver_free(solver: *mut cmg_solver) {
     unsafe { free(solver) }
 }
 
-/// Applies a control, a node array, to the problem's samples. `options` may be NULL.
+/// Applies a control, a node array or a rate for each actuator, to the problem's samples. `options` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cmg_evaluate(
     problem: *mut cmg_problem,
@@ -123,7 +124,7 @@ pub unsafe extern "C" fn cmg_evaluate(
             unsafe { (slot("result", result, null_mut())?, cmg_problem::take(problem)?, cmg_options::read(options)?) };
         let file = draft.build_for_evaluation()?;
         // SAFETY: the crate's contract.
-        let control = unsafe { input("control", control, length, file.problem.node_shape().iter().product()) }?;
+        let control = unsafe { input("control", control, length, file.problem.control_shape().iter().product()) }?;
         Ok(cmg_result::deliver(evaluate(&file, control, &mut options.workers()?, &mut options)?, result))
     })
 }

@@ -12,7 +12,7 @@ use collective_mg::{Error, Result, Status};
 pub enum cmg_status {
     /// Done. For a solve, the tolerance was met.
     CmgOk = 0,
-    /// The tolerance was not met. The outputs hold the best iterate.
+    /// The tolerance was not met, or the rates are infeasible or unbounded. The outputs hold the best iterate.
     CmgNotConverged = 1,
     /// A value, pointer or length is wrong, or another call is using the handle.
     CmgInvalid = 2,

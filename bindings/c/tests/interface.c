@@ -73,6 +73,22 @@ static bool solves_to(cmg_solver *solver, double amplitude) {
     return right;
 }
 
+static void facies_become_values_and_a_sample_is_skipped(void) {
+    double facies[(SAMPLES + 1) * CELLS];
+    for (int i = 0; i < (SAMPLES + 1) * CELLS; i++) facies[i] = i / CELLS;
+    cmg_problem *problem = rod();
+    cmg_solver *solver;
+    OK(cmg_problem_set_array(problem, "diffusion.values", facies, (SAMPLES + 1) * CELLS,
+                             (size_t[]){SAMPLES + 1, CELLS}, 2));
+    OK(cmg_problem_set_number(problem, "diffusion.map.0", KAPPA[0]));
+    OK(cmg_problem_set_number(problem, "diffusion.map.2", KAPPA[1]));
+    OK(cmg_problem_set(problem, "diffusion.skip", "[1]"));
+    OK(cmg_solver_new(problem, NULL, &solver));
+    EXPECT(solves_to(solver, optimal_amplitude(COST, 0)));
+    cmg_solver_free(solver);
+    cmg_problem_free(problem);
+}
+
 static void the_solver_follows_updates(void) {
     cmg_problem *problem = rod();
     cmg_solver *solver;
@@ -115,6 +131,8 @@ static void a_given_control_has_its_costs_and_gradient(void) {
     OK(cmg_evaluate(problem, NULL, control, NODES, &result));
     OK(cmg_result_number(result, "cost.mean", &mean));
     EXPECT(fabs(mean - mean_cost) < 1e-8);
+    OK(cmg_result_number(result, "miss.rms", &mean));
+    EXPECT(fabs(mean - sqrt(2 * mean_cost)) < 1e-7);
     OK(cmg_result_array(result, "state_mean", &values, &length));
     EXPECT(is_sine(values, (response(0, 0) + response(1, 0)) / 2));
     OK(cmg_result_report(result, &json));
@@ -129,6 +147,15 @@ static void a_given_control_has_its_costs_and_gradient(void) {
     EXPECT(fabs(objective - mean_cost - COST / 4) < 1e-8 && is_sine(gradient, slope / CELLS));
     OK(cmg_solver_start_from(solver, control, NODES));
     EXPECT(solves_to(solver, optimal_amplitude(COST, 0)));
+
+    OK(cmg_problem_set(problem, "solver.validate", "true"));
+    OK(cmg_solver_update(solver, problem));
+    OK(cmg_solver_solve(solver, &result));
+    OK(cmg_result_number(result, "without_control.miss.rms", &mean));
+    EXPECT(fabs(mean - sqrt(0.5)) < 1e-7);
+    OK(cmg_result_number(result, "validation.samples", &mean));
+    EXPECT(mean == SAMPLES);
+    cmg_result_free(result);
     cmg_solver_free(solver);
     cmg_problem_free(problem);
 }
@@ -342,7 +369,7 @@ static void null_pointers_and_wrong_lengths_are_errors(void) {
     }
     const size_t huge[] = {SIZE_MAX, SIZE_MAX};
     FAILS(cmg_problem_set_array(problem, "objective.target", a, SIZE_MAX, huge, 2), CMG_INVALID, "no array can");
-    FAILS(cmg_problem_set_array(problem, "objective.target", a, 1, shape, 5), CMG_INVALID, "axes");
+    FAILS(cmg_problem_set_array(problem, "objective.target", a, 1, shape, 6), CMG_INVALID, "axes");
     FAILS(cmg_system_apply(system, a, a, UNKNOWNS), CMG_INVALID, "overlaps");
     FAILS(cmg_solver_gradient(solver, a, a + NODES - 1, NODES, &number), CMG_INVALID, "overlaps");
     EXPECT(solves_to(solver, optimal_amplitude(COST, 0)));
@@ -362,11 +389,93 @@ static void null_pointers_and_wrong_lengths_are_errors(void) {
     cmg_problem_free(NULL);
 }
 
+static void graded_volumes_have_one_value_a_cell(void) {
+    cmg_problem *problem;
+    cmg_result *result;
+    cmg_sizes sizes;
+    const double *state;
+    size_t length;
+    OK(cmg_problem_parse("grid = {cells = [3], scheme = 'finite-volume'}\n"
+                         "diffusion = {kind = 'formula', formula = 1}\n"
+                         "boundary = [{type = 'dirichlet', value = 'x'}]\n"
+                         "objective.target = 0\ncontrol.cost = 1",
+                         &problem));
+    OK(cmg_problem_set_array(problem, "grid.widths", (double[]){4, 1, 2}, 3, (size_t[]){3}, 1));
+    OK(cmg_problem_sizes(problem, &sizes));
+    EXPECT(sizes.nodes == 3 && sizes.shape[0] == 3);
+    OK(cmg_evaluate(problem, NULL, (double[]){0, 0, 0}, 3, &result));
+    OK(cmg_result_array(result, "state_mean", &state, &length));
+    EXPECT(length == 3 && fabs(state[0] - 2) + fabs(state[1] - 4.5) + fabs(state[2] - 6) < 1e-8);
+    cmg_result_free(result);
+    cmg_problem_free(problem);
+}
+
+// The head at x falls by q min(x, s) / 2 for a well at s that pumps q.
+static void wells_pump_up_to_a_limit(void) {
+    cmg_problem *problem;
+    cmg_solver *solver;
+    cmg_result *result;
+    const double *values;
+    size_t length;
+    OK(cmg_problem_parse("grid = {cells = [10], upper = [10]}\n"
+                         "diffusion = {kind = 'formula', formula = 2}\n"
+                         "boundary = [{type = 'neumann'}, {type = 'dirichlet', sides = ['xmin'], value = 50}]\n"
+                         "control = {type = 'actuators', upper = 0}\n"
+                         "actuator = [{name = 'near', at = [2], price = 1}, {name = 'far', at = [8], price = 1}]\n"
+                         "sensor = [{at = [9], lower = 45}]",
+                         &problem));
+    OK(cmg_problem_set_number(problem, "actuator.near.lower", -3));
+    OK(cmg_solver_new(problem, NULL, &solver));
+    OK(cmg_solver_solve(solver, &result));
+    OK(cmg_result_array(result, "control", &values, &length));
+    EXPECT(length == 2 && values[0] == -3 && fabs(values[1] + 0.5) < 1e-8);
+    OK(cmg_result_array(result, "readings", &values, &length));
+    EXPECT(length == 1 && fabs(values[0] - 45) < 1e-7);
+    cmg_result_free(result);
+    cmg_solver_free(solver);
+    cmg_problem_free(problem);
+}
+
+// A closed tank of capacity 2 holds 1 at first, and pumping may lower it to 0.25.
+static void a_schedule_has_a_rate_for_each_period(void) {
+    cmg_problem *problem;
+    cmg_solver *solver;
+    cmg_result *result;
+    const double *values;
+    size_t steps, length;
+    OK(cmg_problem_parse("grid = {cells = [1], scheme = 'finite-volume'}\n"
+                         "diffusion = {kind = 'formula', formula = 1}\n"
+                         "time = {steps = 6, end = 3, initial = 1}\n"
+                         "equation.capacity = 2\n"
+                         "boundary.type = 'neumann'\n"
+                         "control = {type = 'actuators', periods = 3, cost = 1e-3, upper = 0}\n"
+                         "actuator = [{at = [0.5], price = 1}]\n"
+                         "sensor = [{at = [0.5], lower = 0.25}]",
+                         &problem));
+    OK(cmg_problem_set_array(problem, "control.lower", (double[]){-9, -0.1, -9}, 3, (size_t[]){3}, 1));
+    OK(cmg_problem_steps(problem, &steps, &length));
+    EXPECT(steps == 6 && length == 3);
+    NULL_IS_REFUSED(cmg_problem_steps(problem, NULL, &length), "steps");
+    OK(cmg_solver_new(problem, NULL, &solver));
+    OK(cmg_solver_solve(solver, &result));
+    OK(cmg_result_array(result, "control", &values, &length));
+    EXPECT(length == 3 && fabs(values[0] + 0.7) < 1e-6 && values[1] == -0.1);
+    OK(cmg_result_array(result, "times", &values, &length));
+    EXPECT(length == 6 && values[0] == 0.5);
+    cmg_result_free(result);
+    cmg_solver_free(solver);
+    cmg_problem_free(problem);
+}
+
 int main(void) {
     printf("collective-mg %s\n", cmg_version());
     the_solver_follows_updates();
+    facies_become_values_and_a_sample_is_skipped();
     a_given_control_has_its_costs_and_gradient();
     the_system_takes_weights_reactions_and_free_nodes();
+    graded_volumes_have_one_value_a_cell();
+    wells_pump_up_to_a_limit();
+    a_schedule_has_a_rate_for_each_period();
     a_callback_cancels_and_the_solver_stays_usable();
     bad_problems_get_their_status_and_place();
     null_pointers_and_wrong_lengths_are_errors();

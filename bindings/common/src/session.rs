@@ -89,7 +89,7 @@ impl Session<Solver> {
     /// Solves the current problem.
     pub fn solve(&mut self, watcher: &mut dyn Watcher) -> Result<Outcome> {
         let solution = self.call(watcher, Solver::solve)?;
-        Ok(Outcome::of_solution(solution, self.problem()))
+        Ok(Outcome::of_solution(solution, &self.file))
     }
 
     /// Moves on to the problem of `draft`. New settings need a new solver. On an error the old problem stays.
@@ -118,5 +118,5 @@ pub fn evaluate(
 ) -> Result<Outcome> {
     let evaluation =
         workers.run(watcher, |runtime| collective_mg::evaluate(&file.problem, &file.settings, control, &runtime));
-    Ok(Outcome::of_evaluation(evaluation.map_err(|error| file.locate(error))?, &file.problem))
+    Ok(Outcome::of_evaluation(evaluation.map_err(|error| file.locate(error))?, control, file))
 }

@@ -17,8 +17,9 @@ from ._errors import NotConverged, SolverWarning
 from ._native import __version__
 from ._progress import Progress
 from ._results import Evaluation, LinearResult, Result
-from ._solver import Solver, evaluate, solve
+from ._solver import Solver, evaluate, solve, tradeoff
 from ._system import OptimalitySystem
+from ._tradeoff import ReliabilityPoint, Tradeoff, TradeoffPoint
 
 __all__ = [
     "Evaluation",
@@ -26,10 +27,14 @@ __all__ = [
     "NotConverged",
     "OptimalitySystem",
     "Progress",
+    "ReliabilityPoint",
     "Result",
     "Solver",
     "SolverWarning",
+    "Tradeoff",
+    "TradeoffPoint",
     "__version__",
     "evaluate",
     "solve",
+    "tradeoff",
 ]

@@ -4,12 +4,16 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+# Statuses that are facts about the problem, so the residual has no part in them.
+_PROVED = ("infeasible", "unbounded")
+
 
 class NotConverged(RuntimeError):
     """A call ended before it met its tolerance.
 
     Attributes:
-        status: Why: "max-iterations", "stagnated", "breakdown", "overflow" or "cancelled".
+        status: Why: "max-iterations", "stagnated", "breakdown", "overflow", "cancelled", "infeasible" or
+            "unbounded".
         result: What the call would have returned, from its best iterate. None if it was cancelled before it had one.
     """
 
@@ -20,7 +24,9 @@ class NotConverged(RuntimeError):
 
     def __str__(self) -> str:
         residual = getattr(self.result, "residual", None)
-        reached = "" if residual is None else f" at a relative residual of {residual:.2e}"
+        reached = "" if residual is None or self.status in _PROVED else f" at a relative residual of {residual:.2e}"
+        diagnosis = getattr(self.result, "report", {}).get("diagnosis")
+        reached += f": {diagnosis}" if diagnosis else ""
         kept = "" if self.result is None else "; the exception's `result` holds the best iterate"
         return f"the solver stopped with status {self.status!r}{reached}{kept}"
 

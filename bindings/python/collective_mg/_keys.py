@@ -12,6 +12,8 @@ SHORT_NAMES = {
     "l1": "control.l1",
     "lower": "control.lower",
     "reaction": "equation.reaction",
+    "relative_cost": "control.relative_cost",
+    "reliability": "sensor.reliability",
     "source": "equation.source",
     "target": "objective.target",
     "upper": "control.upper",

@@ -1,14 +1,19 @@
-"""What calls return. Node arrays are indexed [i, j, k] along x, y and z, with samples first."""
+"""What calls return. Node arrays are indexed [i, j, k] along x, y and z, with samples first, then any steps."""
 
 from __future__ import annotations
 
+import html
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
+
+    from ._native import View
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,11 +25,17 @@ class Outcome:
         residual: The final true relative residual.
         state_mean: The state's mean at each node.
         state_std: The state's standard deviation at each node.
-        costs: Each sample's cost Q.
+        costs: Each sample's loss Q.
+        readings: What the sensors read, by sample, then by any time step, and then by sensor.
         weights: Each sample's weight.
         box: The lowest and highest coordinate along each axis.
+        cell_edges: The coordinates at which the cells begin and end along each axis.
         inside: Whether each cell is inside the region.
         report: The figures that `cmg --json` prints.
+        times: The time at the end of each step. This and the next two are None without time.
+        miss_mean: The mean over the samples of the RMS miss at each step.
+        miss_std: Its standard deviation.
+        summary: The answer in words and tables, as the command prints it.
     """
 
     status: str
@@ -32,23 +43,91 @@ class Outcome:
     state_mean: NDArray[np.float64] = field(repr=False)
     state_std: NDArray[np.float64] = field(repr=False)
     costs: NDArray[np.float64] = field(repr=False)
+    readings: NDArray[np.float64] = field(repr=False)
     weights: NDArray[np.float64] = field(repr=False)
     box: tuple[tuple[float, float], ...] = field(repr=False)
+    cell_edges: tuple[NDArray[np.float64], ...] = field(repr=False)
     inside: NDArray[np.bool_] = field(repr=False)
     report: dict[str, Any] = field(repr=False)
+    times: NDArray[np.float64] | None = field(default=None, repr=False)
+    miss_mean: NDArray[np.float64] | None = field(default=None, repr=False)
+    miss_std: NDArray[np.float64] | None = field(default=None, repr=False)
+    summary: str = field(default="", repr=False)
+    _view: View | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the problem, which the page is drawn from."""
+        return {**vars(self), "_view": None}
+
+    @property
+    def miss(self) -> dict[str, float | None] | None:
+        """How far the state is from its target, if it has one: "rms", "tail", "worst_sample" and "worst"."""
+        found = self.report["miss"]
+        return None if found is None else dict(found)
+
+    @property
+    def control_total(self) -> float | None:
+        """The control's integral, or the sum of the rates. A Dirichlet or an H1 control has none."""
+        total: float | None = self.report["control_total"]
+        return total
+
+    @property
+    def control_peak(self) -> float:
+        """The control's largest magnitude."""
+        peak: float = self.report["control_peak"]
+        return peak
 
     @property
     def coordinates(self) -> tuple[NDArray[np.float64], ...]:
-        """The nodes' positions along each axis."""
-        import numpy as np
+        """The nodes' positions along each axis: the cells' corners, or with finite volumes their centres."""
+        at_centres = self.state_mean.shape[-1] == self.inside.shape[-1]
+        return tuple((along[:-1] + along[1:]) / 2 if at_centres else along.copy() for along in self.cell_edges)
 
-        return tuple(np.linspace(*ends, count) for ends, count in zip(self.box, self.state_mean.shape, strict=True))
+    @property
+    def rates(self) -> dict[str, float]:
+        """Each actuator's rate by name, over time its mean. The report's `rates` also has their bounds and gains."""
+        return {name: sum(rates) / len(rates) for name, rates in self.schedule.items()}
 
-    def plot(self) -> Figure:
-        """Draw the node arrays side by side, in 3D at the middle of z, and return the matplotlib figure."""
-        from ._plot import draw
+    @property
+    def schedule(self) -> dict[str, list[float]]:
+        """Each actuator's rate in each period, by name. Without time there is one period."""
+        schedule: dict[str, list[float]] = {}
+        for row in self.report["rates"]:
+            schedule.setdefault(row["name"], []).append(row["rate"])
+        return schedule
 
-        return draw(self._pictures(), self.coordinates, self.inside)
+    @property
+    def sensors(self) -> dict[str, dict[str, Any]]:
+        """Each sensor's figures by name: "mean", "std", "worst", and for "lower" and "upper" how that limit is kept."""
+        return {row["name"]: row for row in self.report["sensors"]}
+
+    def plot(self, step: int = -1) -> Figure:
+        """Draw the node arrays side by side, in 3D at the middle of z, and return the matplotlib figure.
+
+        Over time they are those of `step`, an index into `times`, beside the miss and any rates against time.
+        """
+        from ._plot import draw, draw_over_time, with_units
+
+        grid, units = (self.coordinates, self.cell_edges, self.inside), self.report["units"]
+        if self.times is None or self.miss_mean is None or self.miss_std is None:
+            return with_units(draw(self._pictures(), *grid, self.rates), units)
+        fields = {f"{name}, t = {self.times[step]:g}": values[step] for name, values in self._pictures().items()}
+        miss = (self.miss_mean, self.miss_std)
+        return with_units(draw_over_time(fields, *grid, self.times, miss, self.schedule), units)
+
+    def write_page(self, path: str | os.PathLike[str], title: str | None = None) -> None:
+        """Write the page that `cmg --out` calls report.html."""
+        if self._view is None:
+            raise ValueError("a result that was pickled or copied has no page; write it from the original")
+        Path(path).write_text(self._view.page(title or type(self).__name__), encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        """Show the page in a notebook. A frame keeps its style and script apart from the notebook's."""
+        if self._view is None:
+            return f"<pre>{html.escape(self.summary)}</pre>"
+        page = html.escape(self._view.page(type(self).__name__))
+        style = "width: 100%; height: 720px; border: 0; resize: vertical"
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
 
     def _pictures(self) -> dict[str, NDArray[np.float64]]:
         return {"mean of the state": self.state_mean, "standard deviation of the state": self.state_std}
@@ -60,10 +139,12 @@ class Result(Outcome):
 
     Attributes:
         objective: The objective's value.
-        control: The control at each node; the mean of a stochastic one.
+        control: The control at each node; the mean of a stochastic one. With actuators, their rates, by any period.
         states: Each sample's state, if `solver.keep_samples` is on.
         adjoints: Each sample's adjoint, likewise.
         controls: The chaos coefficients of a stochastic control, likewise.
+        factors: In place of those three in a low-rank or tensor-train format, their factors by name: "state_space",
+            "state_polynomials", with time "state_time", and the like for "adjoint" and a stochastic "control".
     """
 
     objective: float
@@ -71,9 +152,22 @@ class Result(Outcome):
     states: NDArray[np.float64] | None = field(default=None, repr=False)
     adjoints: NDArray[np.float64] | None = field(default=None, repr=False)
     controls: NDArray[np.float64] | None = field(default=None, repr=False)
+    factors: dict[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)
+
+    @property
+    def without_control(self) -> dict[str, Any] | None:
+        """The "miss" and the "sensors" with a control of 0, and the number of "samples" that they rest on."""
+        found = self.report["without_control"]
+        return None if found is None else dict(found)
+
+    @property
+    def validation(self) -> dict[str, Any] | None:
+        """The "miss" and the "sensors" on samples that the control was not chosen for, if that was asked for."""
+        found = self.report["validation"]
+        return None if found is None else dict(found)
 
     def _pictures(self) -> dict[str, NDArray[np.float64]]:
-        return {"control": self.control, **super()._pictures()}
+        return super()._pictures() if self.rates else {"control": self.control, **super()._pictures()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,7 +176,7 @@ class Evaluation(Outcome):
 
     @property
     def cost(self) -> dict[str, float]:
-        """The costs' weighted "mean", "std" and "max", and their exact "var" and "cvar" at "level"."""
+        """The losses' weighted "mean", "std" and "max", and their exact "var" and "cvar" at "level"."""
         return dict(self.report["cost"])
 
 

@@ -7,6 +7,7 @@ mod outcome;
 mod problem;
 mod solver;
 mod system;
+mod view;
 
 use std::ffi::OsString;
 
@@ -23,6 +24,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<solver::Solver>()?;
     module.add_class::<system::System>()?;
+    module.add_class::<view::View>()?;
     module.add_function(wrap_pyfunction!(solver::evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

@@ -13,6 +13,9 @@ use crate::caller::{exception, invalid};
 /// Deeper than any problem, and so the mark of a container that holds itself.
 const MOST_DEPTH: usize = 12;
 
+/// The key whose arrays differ in length, and so are never stacked.
+const BY_AXIS: &str = "grid.widths";
+
 /// Keys such as `control.cost` and their new values. `None` removes a key.
 pub type Changes<'py> = Vec<(String, Bound<'py, PyAny>)>;
 
@@ -95,7 +98,7 @@ fn table(path: &str, mapping: &Bound<'_, PyMapping>, depth: usize) -> PyResult<V
 fn list(key: &str, items: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
     let item = |(index, item): (usize, PyResult<_>)| value(&format!("{key}[{index}]"), &item?, depth + 1);
     let items: Vec<Value> = items.try_iter()?.enumerate().map(item).collect::<PyResult<_>>()?;
-    let Some(Value::Array(first)) = items.first() else { return Ok(Value::List(items)) };
+    let Some(Value::Array(first)) = items.first().filter(|_| key != BY_AXIS) else { return Ok(Value::List(items)) };
     let shape = [&[items.len()], first.shape()].concat();
     let mut values = Vec::new();
     for (index, item) in items.into_iter().enumerate() {

@@ -2,7 +2,7 @@
 
 use std::sync::MutexGuard;
 
-use collective_mg::Problem;
+use collective_mg::{Problem, ReliabilityPoint, TradeoffPoint};
 use collective_mg_bindings::{self as bindings, Exclusive, Session};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -11,6 +11,8 @@ use crate::arrays::{export, shaped};
 use crate::caller::{Callback, exception, released, workers};
 use crate::outcome::fields;
 use crate::problem::{Changes, change, draft};
+
+type ReliabilityRow = (&'static str, [f64; 4], Vec<f64>);
 
 #[pyclass(frozen, module = "collective_mg._native")]
 pub struct Solver(Exclusive<Session<collective_mg::Solver>>);
@@ -62,8 +64,40 @@ impl Solver {
 
     fn start_from(&self, control: &Bound<'_, PyAny>) -> PyResult<()> {
         let session = &mut *self.take()?;
-        let values = shaped("control", control, &session.problem().node_shape())?;
+        let values = shaped("control", control, &session.problem().control_shape())?;
         released(control.py(), None, |watcher| session.call(watcher, |solver| solver.start_from(&values)))
+    }
+
+    /// The points of a sweep over the cost, each as its status and its figures.
+    fn tradeoff(
+        &self,
+        py: Python<'_>,
+        costs: Option<Vec<f64>>,
+        callback: Callback,
+    ) -> PyResult<Vec<(&'static str, [f64; 6])>> {
+        let (session, costs) = (&mut *self.take()?, costs.unwrap_or(collective_mg::Solver::RELATIVE_COSTS.into()));
+        let points = released(py, callback, |watcher| session.call(watcher, |solver| solver.tradeoff(&costs)))?;
+        let figures = |at: &TradeoffPoint| {
+            [at.relative_cost, at.cost, at.rms_miss, at.control_rms, at.control_peak, at.objective]
+        };
+        Ok(points.iter().map(|point| (point.status.name(), figures(point))).collect())
+    }
+
+    /// The points of a sweep over the reliability, each as its status, its figures and its rates.
+    fn reliability_tradeoff(
+        &self,
+        py: Python<'_>,
+        reliabilities: Option<Vec<f64>>,
+        callback: Callback,
+    ) -> PyResult<Vec<ReliabilityRow>> {
+        let (session, list) =
+            (&mut *self.take()?, reliabilities.unwrap_or(collective_mg::Solver::RELIABILITIES.into()));
+        let points =
+            released(py, callback, |watcher| session.call(watcher, |solver| solver.reliability_tradeoff(&list)))?;
+        let row = |at: ReliabilityPoint| {
+            (at.status.name(), [at.reliability, at.objective, at.least_kept, at.total_rate], at.rates)
+        };
+        Ok(points.into_iter().map(row).collect())
     }
 
     /// The status, the objective and its gradient.
@@ -73,7 +107,7 @@ impl Solver {
         callback: Callback,
     ) -> PyResult<(&'static str, f64, Bound<'py, PyAny>)> {
         let session = &mut *self.take()?;
-        let (py, shape) = (control.py(), session.problem().node_shape());
+        let (py, shape) = (control.py(), session.problem().control_shape());
         let values = shaped("control", control, &shape)?;
         let found = released(py, callback, |watcher| session.call(watcher, |solver| solver.gradient(&values)))?;
         Ok((found.status.name(), found.objective, export(py, &shape, found.gradient)?))
@@ -90,6 +124,6 @@ pub fn evaluate<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (py, mut workers, mut draft) = (problem.py(), workers(threads)?, draft(problem, &changes)?);
     let file = released(py, None, |watcher| workers.run(watcher, |_| draft.build_for_evaluation()))?;
-    let control = shaped("control", control, &file.problem.node_shape())?;
+    let control = shaped("control", control, &file.problem.control_shape())?;
     fields(py, released(py, callback, |watcher| bindings::evaluate(&file, &control, &mut workers, watcher))?)
 }

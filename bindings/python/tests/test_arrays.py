@@ -93,3 +93,22 @@ def test_a_transposed_control_is_refused_and_a_flat_one_accepted():
     with pytest.raises(ValueError, match=r"control: has shape \[9, 13\], but needs \[13, 9\]"):
         cmg.evaluate(plate(), control.T)
     np.testing.assert_array_equal(cmg.evaluate(plate(), control.ravel()).costs, cmg.evaluate(plate(), control).costs)
+
+
+def test_a_raster_of_facies_with_a_failed_sample():
+    facies = np.random.default_rng(0).integers(1, 3, (3, 8, 12))
+    facies[1, 4, 4] = -999
+    keys = {"values": facies, "layout": "raster", "map": {1: 5.0, 2: 0.5}, "missing": -999, "skip": "failed"}
+    kappa = np.where(facies == 1, 5.0, 0.5)[[0, 2], ::-1].transpose(0, 2, 1)
+    found = cmg.solve(plate(), overrides={"diffusion": keys})
+    np.testing.assert_array_equal(found.control, cmg.solve(plate(), overrides={"diffusion.values": kappa}).control)
+
+
+def test_a_target_by_cell_from_a_file_that_the_report_lists(tmp_path):
+    by_cell = np.random.default_rng(0).random((12, 8))
+    np.save(tmp_path / "target.npy", by_cell)
+    padded = np.pad(by_cell, 1, mode="edge")
+    by_node = (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+    found = cmg.solve(plate(), overrides={"objective.target": {"file": tmp_path / "target.npy", "per": "cell"}})
+    assert found.objective == pytest.approx(cmg.solve(plate(), overrides={"objective.target": by_node}).objective)
+    assert [entry["range"] for entry in found.report["inputs"]] == [[by_cell.min(), by_cell.max()]]

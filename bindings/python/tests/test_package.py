@@ -1,5 +1,6 @@
 """What the wheel installs beside the solver: the command, the pictures and the metadata."""
 
+import functools
 import json
 import signal
 import subprocess
@@ -42,7 +43,9 @@ def test_the_command_exits_with_130_on_ctrl_c(tmp_path):
     np.save(tmp_path / "control.npy", np.ones((257, 257)))
     command = [COMMAND, "evaluate", MAIN_JOB, "--control", "control.npy"]
     command += [f"--set={key}={value}" for key, value in ENDLESS.items()]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
+    # A background job inherits an ignored SIGINT, and the command leaves that so.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=heed) as process:
         try:
             process.stderr.readline()
             process.send_signal(signal.SIGINT)

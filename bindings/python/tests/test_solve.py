@@ -41,6 +41,24 @@ def test_a_dict_gives_the_dense_solution():
     np.testing.assert_allclose(result.coordinates[1], np.arange(9) / 8)
 
 
+def test_low_rank_factors_multiply_to_the_terms():
+    problem = {
+        "grid": {"cells": [8, 6]},
+        "diffusion": {"kind": "formula", "formula": "2 + xi1 * x"},
+        "sampling": {"rule": "galerkin", "degree": 3, "distribution": "uniform"},
+        "objective": {"target": "x * y"},
+        "control": {"cost": 1e-3},
+        "solver": {"keep_samples": True},
+    }
+    full = cmg.solve(problem)
+    result = cmg.solve(problem, overrides={"solver.method": "minres", "solver.format": "low-rank"})
+    assert result.states is None
+    assert result.report["tensor_ranks"] == [4]
+    assert full.factors == {}
+    states = np.einsum("pa,aij->pij", result.factors["state_polynomials"], result.factors["state_space"])
+    assert_close(states, full.states)
+
+
 def test_a_file_gives_the_same_bits_on_any_number_of_threads(plate_file):
     expected = cmg.solve(plate()).control
     np.testing.assert_array_equal(cmg.solve(plate_file, threads=1).control, expected)

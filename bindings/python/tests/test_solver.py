@@ -69,3 +69,22 @@ def test_the_gradient_matches_finite_differences():
     _, gradient = solver.gradient(control)
     slope = (solver.gradient(control + direction)[0] - solver.gradient(control - direction)[0]) / 2
     assert np.vdot(gradient, direction) == pytest.approx(slope, rel=1e-5)
+
+
+def test_a_tradeoff_agrees_with_single_solves():
+    problem = {
+        "grid": {"cells": [40], "upper": [300.0]},
+        "diffusion": {"kind": "formula", "formula": "2e-5"},
+        "objective": {"target": "3 * sin(pi*x/300)"},
+        "control": {},
+    }
+    table = cmg.tradeoff(problem, [1e-2, 1])
+    # The target is the first mode, of which a relative cost r leaves the share r / (1 + r).
+    for point, share in zip(table.points, [1 / 2, 1 / 101], strict=True):
+        assert point.rms_miss == pytest.approx(share * 3 / 2**0.5, rel=0.1)
+        single = cmg.solve(problem, overrides={"control.cost": point.cost})
+        assert single.objective == pytest.approx(point.objective, rel=1e-7)
+    assert str(table).splitlines()[0].split()[:3] == ["relative_cost", "cost", "rms_miss"]
+    assert len(table.plot().axes[0].texts) == 2
+    with pytest.raises(ValueError, match="above 0"):
+        cmg.tradeoff(problem, [0])

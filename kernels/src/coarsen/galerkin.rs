@@ -1,9 +1,10 @@
 //! The Galerkin product of a stencil: apply it to each coarse basis function, then test with the neighbours'.
 
+use crate::lattice::Lattice;
 use crate::raw::{Raw, RawStencil};
-use crate::simd::{Kernel, Lanes};
-use crate::transfer::{RawTransfer, centre, children};
-use crate::{Lattice, Real};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::transfer::{RawTransfer, children};
 
 /// Fine nodes around a coarse one that its basis function's image can reach.
 const WINDOW: usize = 125;
@@ -20,8 +21,17 @@ pub(super) struct Tables {
     arms: Vec<usize>,
     /// The places that the image reaches.
     reached: Vec<usize>,
-    /// For each coarse arm: its distance, and the reached places of that neighbour's children, by their index.
-    overlaps: Vec<(usize, Vec<(usize, usize)>)>,
+    /// One for each coarse arm.
+    neighbours: Vec<Neighbour>,
+}
+
+struct Neighbour {
+    distance: usize,
+    /// A bit for each axis along which it comes earlier. Along the others it comes later, or makes no step.
+    earlier: usize,
+    /// The reached places of its children, by their index. There is a list for each set of axes, as bits, along which
+    /// a dropped node lies in between.
+    overlaps: [Vec<(usize, usize)>; 8],
 }
 
 impl Tables {
@@ -40,14 +50,19 @@ impl Tables {
         reached.extend(children.iter().flat_map(|child| arms.iter().flat_map(|arm| [child.1 + arm, child.1 - arm])));
         reached.sort_unstable();
         reached.dedup();
-        let overlap = |arm: &[isize; 3]| {
+        let overlap = |arm: &[isize; 3], apart: usize| {
             let shifted =
-                offsets.iter().map(|child| [0, 1, 2].map(|axis| (arm[axis] << u8::from(halved[axis])) + child[axis]));
+                offsets.iter().map(|child| [0, 1, 2].map(|axis| (arm[axis] << (apart >> axis & 1)) + child[axis]));
             let inside = shifted.enumerate().filter(|(_, offset)| offset.iter().all(|part| part.abs() <= 2));
             let places = inside.map(|(index, offset)| ((middle + place(offset)) as usize, index));
-            (coarse.distance(*arm) as usize, places.filter(|entry| reached.binary_search(&entry.0).is_ok()).collect())
+            places.filter(|entry| reached.binary_search(&entry.0).is_ok()).collect()
         };
-        Self { overlaps: coarse_arms.iter().map(overlap).collect(), children, arms, reached }
+        let neighbour = |arm: &[isize; 3]| Neighbour {
+            distance: coarse.distance(*arm) as usize,
+            earlier: (0..3).map(|axis| usize::from(arm[axis] < 0) << axis).sum(),
+            overlaps: std::array::from_fn(|apart| overlap(arm, apart)),
+        };
+        Self { neighbours: coarse_arms.iter().map(neighbour).collect(), children, arms, reached }
     }
 }
 
@@ -59,7 +74,7 @@ pub(super) struct Galerkin<'a, T> {
     pub tables: &'a Tables,
     pub shortfall: Raw<T>,
     pub edges: Raw<T>,
-    pub leak: Raw<T>,
+    pub row_sums: Raw<T>,
     pub adapt: bool,
     pub slab: usize,
 }
@@ -74,10 +89,15 @@ impl<T: Real> Kernel<T> for Galerkin<'_, T> {
                 let node = coarse.stored([self.slab, row, column]);
                 if coarse.kinds()[node].is_active() {
                     let at = [self.slab - origin[0], row - origin[1], column - origin[2]];
-                    let middle = self.transfer.fine.node(centre(at, self.transfer.halved));
+                    let (centre, mut dropped) = (self.transfer.halving.centre(at), [0; 2]);
+                    for (axis, along) in self.transfer.halving.0.iter().enumerate() {
+                        dropped[0] |= usize::from(along.drops(centre[axis].wrapping_sub(1))) << axis;
+                        dropped[1] |= usize::from(along.drops(centre[axis] + 1)) << axis;
+                    }
+                    let middle = self.transfer.fine.node(centre);
                     for lane in (0..self.edges.width).step_by(V::WIDTH) {
                         // SAFETY: the node is active, and in this slab.
-                        unsafe { self.node(node, middle, lane, &mut image) };
+                        unsafe { self.node(node, middle, dropped, lane, &mut image) };
                     }
                 }
             }
@@ -86,10 +106,19 @@ impl<T: Real> Kernel<T> for Galerkin<'_, T> {
 }
 
 impl<T: Real> Galerkin<'_, T> {
+    /// `dropped` has a bit for each axis along which the fine node before `middle` is dropped, and the one after.
+    ///
     /// # Safety
     /// The coarse node is active, and `middle` is the fine index under it.
     #[inline(always)]
-    unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, middle: usize, lane: usize, image: &mut [V; WINDOW]) {
+    unsafe fn node<V: Lanes<Real = T>>(
+        &self,
+        node: usize,
+        middle: usize,
+        dropped: [usize; 2],
+        lane: usize,
+        image: &mut [V; WINDOW],
+    ) {
         let (RawTransfer { children, shared, weights, .. }, tables) = (self.transfer, self.tables);
         let (mut row_sum, mut support) = (V::zero(), V::zero());
         // SAFETY: a child with a shared weight is active, so its neighbours are stored; so are those of the coarse
@@ -120,17 +149,17 @@ impl<T: Real> Galerkin<'_, T> {
                 row_sum = weight.times_plus(constant, row_sum);
                 support = support + weight;
             }
-            for (arm, (distance, overlap)) in tables.overlaps.iter().enumerate() {
+            for (arm, Neighbour { distance, earlier, overlaps }) in tables.neighbours.iter().enumerate() {
                 let mut edge = V::zero();
-                for &(place, child) in overlap {
+                for &(place, child) in &overlaps[(dropped[0] & earlier | dropped[1] & !earlier) % 8] {
                     edge = image
                         .get_unchecked(place)
                         .times_plus(weights.get((node + distance) * children + child, lane), edge);
                 }
-                self.edges.set(node * tables.overlaps.len() + arm, lane, edge);
+                self.edges.set(node * tables.neighbours.len() + arm, lane, edge);
             }
             // A node beyond the region may get no weight from the operator; an identity row keeps it harmless.
-            self.leak.set(
+            self.row_sums.set(
                 node,
                 lane,
                 if self.adapt { support.if_positive(row_sum, V::splat(T::ONE)) } else { row_sum },

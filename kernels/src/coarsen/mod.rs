@@ -3,22 +3,58 @@
 mod galerkin;
 mod weights;
 
-use crate::pass::pipeline;
+use crate::buffer::Buffer;
+use crate::lattice::Lattice;
+use crate::pipeline;
 use crate::raw::{Raw, RawStencil};
-use crate::{Buffer, Isa, Lattice, Real, Stencil, Transfer};
+use crate::real::{Real, compiled};
+use crate::simd::dispatch::Isa;
+use crate::stencil::Stencil;
+use crate::transfer::Transfer;
 
-/// The arguments of [`Transfer::galerkin`].
-pub struct Task<'a, T: Real> {
-    pub isa: Isa,
-    pub fine: &'a Lattice,
-    pub coarse: &'a Lattice,
-    pub transfer: &'a mut Transfer<T>,
-    pub stencil: &'a Stencil<T>,
-    pub adapt: bool,
-    pub product: &'a mut Stencil<T>,
+impl<T: Real> Transfer<T> {
+    /// Gives all lanes the weights that suit one stencil of width 1, and makes `product` its Galerkin product.
+    pub fn adapt_to(
+        &mut self,
+        isa: Isa,
+        [fine, coarse]: [&Lattice; 2],
+        stencil: &Stencil<T>,
+        product: &mut Stencil<T>,
+    ) {
+        assert_eq!(stencil.width(), 1);
+        *self = Self::multilinear(fine, coarse, &self.halving);
+        self.galerkin(isa, [fine, coarse], stencil, true, product);
+        self.shared = std::mem::take(&mut self.own);
+    }
+
+    /// Makes `product` the Galerkin product `P' S P`. With `adapt`, each lane first gets weights from its own stencil, which
+    /// carry fluxes and not values across jumps (Dendy, "Black box multigrid"); without, the shared weights serve.
+    pub fn galerkin(
+        &mut self,
+        isa: Isa,
+        [fine, coarse]: [&Lattice; 2],
+        stencil: &Stencil<T>,
+        adapt: bool,
+        product: &mut Stencil<T>,
+    ) {
+        product.reset(coarse, &Stencil::<T>::box_arms(coarse), stencil.width(), true);
+        let task = Task { isa, fine, coarse, transfer: self, stencil, adapt, product };
+        compiled!(run::<T> as fn(Task<'_, T>))(task);
+    }
 }
 
-pub(crate) fn run<T: Real>(Task { isa, fine, coarse, transfer, stencil, adapt, product }: Task<'_, T>) {
+/// The arguments of [`Transfer::galerkin`].
+struct Task<'a, T: Real> {
+    isa: Isa,
+    fine: &'a Lattice,
+    coarse: &'a Lattice,
+    transfer: &'a mut Transfer<T>,
+    stencil: &'a Stencil<T>,
+    adapt: bool,
+    product: &'a mut Stencil<T>,
+}
+
+fn run<T: Real>(Task { isa, fine, coarse, transfer, stencil, adapt, product }: Task<'_, T>) {
     stencil.check(fine);
     let (lanes, operator) = (stencil.width(), RawStencil::new(stencil, fine));
     let work = fine.nodes() * lanes.max(8);
@@ -28,15 +64,15 @@ pub(crate) fn run<T: Real>(Task { isa, fine, coarse, transfer, stencil, adapt, p
     transfer.for_each_weight([fine, coarse], |_, child, index| {
         shortfall[child] = shortfall[child] - transfer.shared[index]
     });
-    let mut view = transfer.view(
-        fine,
-        coarse,
-        if transfer.is_per_sample() { transfer.own.len() / transfer.shared.len() } else { 1 },
-    );
-    view.weights = view.shared;
+    let weights = match adapt {
+        true => {
+            transfer.own.reset(transfer.shared.len() * lanes);
+            Raw::writing(&mut transfer.own, transfer.shared.len())
+        }
+        false => Raw::reading(&transfer.shared, transfer.shared.len()),
+    };
+    let view = transfer.view_with(fine, coarse, weights);
     if adapt {
-        transfer.own.reset(transfer.shared.len() * lanes);
-        view.weights = Raw::writing(&mut transfer.own, transfer.shared.len());
         let mut own = Buffer::zeroed(fine.nodes() * lanes);
         let shortfalls = &[Raw::reading(&shortfall, fine.nodes()), Raw::writing(&mut own, fine.nodes())];
         // A node's weights come from those of its neighbours that lie between coarse nodes along fewer axes.
@@ -61,8 +97,9 @@ pub(crate) fn run<T: Real>(Task { isa, fine, coarse, transfer, stencil, adapt, p
         shortfall = own;
     }
 
-    let tables = galerkin::Tables::new(fine, coarse, transfer.halved, stencil.arms(), product.arms());
-    let outputs = [&mut product.edges, &mut product.leak].map(|values| Raw { width: lanes, ..Raw::writing(values, 1) });
+    let tables = galerkin::Tables::new(fine, coarse, transfer.halving.halved(), stencil.arms(), product.arms());
+    let outputs =
+        [&mut product.edges, &mut product.row_sums].map(|values| Raw { width: lanes, ..Raw::writing(values, 1) });
     let views = &(Raw::reading(&shortfall, fine.nodes()), outputs);
     pipeline::run(
         coarse.shape()[0],
@@ -70,9 +107,17 @@ pub(crate) fn run<T: Real>(Task { isa, fine, coarse, transfer, stencil, adapt, p
         &[1],
         || (),
         |(), _, slab, _| {
-            let &(shortfall, [edges, leak]) = views;
-            let kernel =
-                galerkin::Galerkin { transfer: view, operator, tables: &tables, shortfall, edges, leak, adapt, slab };
+            let &(shortfall, [edges, row_sums]) = views;
+            let kernel = galerkin::Galerkin {
+                transfer: view,
+                operator,
+                tables: &tables,
+                shortfall,
+                edges,
+                row_sums,
+                adapt,
+                slab,
+            };
             // SAFETY: the shapes are checked above, and each call writes its own coarse slab alone.
             unsafe { T::dispatch(isa, lanes, kernel) }
         },

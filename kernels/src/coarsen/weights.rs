@@ -3,10 +3,11 @@
 //! A fine node lies between coarse nodes along some axes. Its stencil is summed across the other axes, and the
 //! node takes the value that satisfies this collapsed equation.
 
+use crate::lattice::Kind;
 use crate::raw::{Raw, RawStencil};
-use crate::simd::{Kernel, Lanes};
-use crate::transfer::{RawTransfer, child_strides, links};
-use crate::{Kind, Real};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::transfer::{RawTransfer, child_strides};
 
 /// Writes the weights of one slab's nodes that lie between coarse nodes along `between` axes.
 #[derive(Clone, Copy)]
@@ -29,7 +30,7 @@ fn slot(offset: [isize; 3]) -> usize {
 impl<T: Real> Kernel<T> for Weights<'_, T> {
     #[inline(always)]
     unsafe fn run<V: Lanes<Real = T>>(self) {
-        let (fine, halved) = (self.transfer.fine, self.transfer.halved);
+        let (fine, axes) = (self.transfer.fine, &self.transfer.halving.0);
         let (origin, shape) = (fine.origin(), fine.shape());
         for row in 0..shape[1] {
             for column in 0..shape[2] {
@@ -44,7 +45,7 @@ impl<T: Real> Kernel<T> for Weights<'_, T> {
                         continue;
                     }
                     let at = [stored[0] - origin[0], stored[1] - origin[1], stored[2] - origin[2]];
-                    let odd = [0, 1, 2].map(|axis| isize::from(halved[axis] && at[axis] % 2 == 1));
+                    let odd = [0, 1, 2].map(|axis| isize::from(axes[axis].drops(at[axis])));
                     if odd.iter().sum::<isize>() as usize == self.between {
                         self.node::<V>(node, at, odd);
                     }
@@ -59,19 +60,19 @@ impl<T: Real> Weights<'_, T> {
     /// The node is active, and its neighbours with fewer odd axes are done.
     #[inline(always)]
     unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, at: [usize; 3], odd: [isize; 3]) {
-        let RawTransfer { fine, coarse, halved, children, shared, weights } = self.transfer;
-        let strides = child_strides(halved);
+        let RawTransfer { fine, coarse, halving, children, shared, weights } = self.transfer;
+        let strides = child_strides(halving.halved());
         // The neighbours along the odd axes that are in the region, with their slots.
         let (mut near, mut count) = ([([0isize; 3], 0usize, 0usize); 26], 0);
         // Next to a Dirichlet node the row sum is the coupling to it; along a Dirichlet side it is no part of
         // the collapsed equation.
-        let mut leaks = self.between == fine.dim();
+        let mut keeps_row_sum = self.between == fine.dim();
         for a in -odd[0]..=odd[0] {
             for b in -odd[1]..=odd[1] {
                 for c in -odd[2]..=odd[2] {
                     let other = node.wrapping_add_signed(fine.distance([a, b, c]));
                     if other != node && fine.kinds()[other] != Kind::Void && fine.kinds()[node] == Kind::Free {
-                        leaks |= fine.kinds()[other] == Kind::Fixed;
+                        keeps_row_sum |= fine.kinds()[other] == Kind::Fixed;
                         near[count] = ([a, b, c], other, slot([a, b, c]));
                         count += 1;
                     }
@@ -79,7 +80,7 @@ impl<T: Real> Weights<'_, T> {
             }
         }
         let near = &near[..count];
-        let parents = [links(halved[0], at[0]), links(halved[1], at[1]), links(halved[2], at[2])];
+        let parents = [halving.0[0].links(at[0]), halving.0[1].links(at[1]), halving.0[2].links(at[2])];
         let mut collapsed = [V::zero(); 27];
         // SAFETY: the caller's promise; `Transfer::check` saw that all parents are stored.
         unsafe {
@@ -93,18 +94,18 @@ impl<T: Real> Weights<'_, T> {
                     collapsed[to] = collapsed[to] + later;
                     collapsed[26 - to] = collapsed[26 - to] + earlier;
                 }
-                let leak = if leaks && count > 0 {
+                let row_sum = if keeps_row_sum && count > 0 {
                     self.operator.row_sum::<V>(node, lane).at_least(V::zero())
                 } else {
                     V::zero()
                 };
-                let (mut total, mut shortfall) = (leak, leak);
+                let (mut total, mut shortfall) = (row_sum, row_sum);
                 for &(_, other, slot) in near {
                     collapsed[slot] = collapsed[slot].at_least(V::zero());
                     total = total + collapsed[slot];
                     shortfall = collapsed[slot].times_plus(self.shortfalls[1].get(other, lane), shortfall);
                 }
-                // With nothing to go by, as on a coarse node or a steered one, the shared weights serve.
+                // With nothing to go by, as on a coarse node or a controlled one, the shared weights serve.
                 self.shortfalls[1].set(
                     node,
                     lane,

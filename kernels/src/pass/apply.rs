@@ -2,10 +2,12 @@
 
 use std::marker::PhantomData;
 
-use super::rows::{Form, System};
+use crate::lattice::Kind;
+use crate::pass::rows::{Form, System};
 use crate::raw::Raw;
-use crate::simd::{Kernel, Lanes};
-use crate::{Fields, Kind, Real};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::vector::Fields;
 
 /// Writes one slab of `out = K x - rhs`.
 #[derive(Clone, Copy)]
@@ -35,7 +37,7 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
                     if !System::<T>::visits::<F>(kind) {
                         continue;
                     }
-                    let steered = F::FULL && kind == Kind::Steered;
+                    let controlled = F::FULL && kind == Kind::Controlled;
                     system.fluctuate::<V, F>(&self.x, node, self.scratch);
                     let mut lane = 0;
                     while lane < system.lanes {
@@ -50,12 +52,13 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
                                 }
                                 None => (V::zero(), V::zero()),
                             };
-                            if steered {
-                                adjoints = system.d.load::<V>(lane).times_plus(rows.a_p + rows.pull - f, adjoints);
+                            if controlled {
+                                adjoints =
+                                    system.d.load::<V>(lane).times_plus(rows.a_p + rows.observation - f, adjoints);
                             } else {
-                                self.out.state.store(at, rows.a_y - rows.drive - h);
+                                self.out.state.store(at, rows.a_y - rows.control_load - h);
                                 if F::COUPLED {
-                                    self.out.adjoint.store(at, rows.a_p + rows.pull - f);
+                                    self.out.adjoint.store(at, rows.a_p + rows.observation - f);
                                     adjoints = system.probe(system.d, lane, rows.b).times_plus(rows.p, adjoints);
                                 }
                             }
@@ -65,17 +68,17 @@ impl<T: Real, F: Form> Kernel<T> for Apply<'_, T, F> {
                             lane += V::WIDTH;
                         }
                         if F::COUPLED {
-                            let (gate, mean_gate) = system.gates::<V, F>(node);
+                            let (mask, mean_scale) = system.masks::<V, F>(node);
                             let (adjoints, u) = (system.sum::<V, F>(adjoints), common * shared.u);
-                            let control = match steered {
-                                true => gate.if_positive(common.times_plus(shared.b_u, adjoints), u),
-                                false => u - gate * adjoints,
+                            let control = match controlled {
+                                true => mask.if_positive(common.times_plus(shared.b_u, adjoints), u),
+                                false => u - mask * adjoints,
                             };
                             let g = if let Some(rhs) = self.rhs { rhs.control.get(node, first) } else { V::zero() };
                             self.out.control.set(node, first, control - common * g);
                             if F::FULL && system.has_mean {
                                 let g = if let Some(rhs) = self.rhs { rhs.mean.get(node, 0) } else { V::zero() };
-                                let mean = common * (shared.mean - g) - mean_gate * system.sum::<V, F>(states);
+                                let mean = common * (shared.mean - g) - mean_scale * system.sum::<V, F>(states);
                                 self.out.mean.set(node, 0, mean);
                             }
                         }

@@ -1,12 +1,10 @@
 //! The part of a stochastic Galerkin operator that couples the lanes, at one node.
 
-use super::rows::{Form, System};
+use crate::pass::rows::{Form, System, TOGETHER};
 use crate::raw::Raw;
-use crate::simd::Lanes;
-use crate::{Fields, Real};
-
-/// The variables whose stencils share one reading of the neighbours.
-pub(super) const TOGETHER: usize = 3;
+use crate::real::Real;
+use crate::simd::lanes::Lanes;
+use crate::vector::Fields;
 
 impl<T: Real> System<'_, T> {
     /// Leaves the fluctuation's products with the states and the adjoints in `scratch`: first each A_k's product
@@ -29,8 +27,8 @@ impl<T: Real> System<'_, T> {
                     let y = x.state.load::<V>(at);
                     let p = if F::COUPLED { x.adjoint.load(at) } else { V::zero() };
                     let mut sums = [[V::zero(); 2]; TOGETHER];
-                    if stencil.leak.width > 0 {
-                        add(&mut sums, stencil.leak.ptr.add(node * width), ks, [y, p]);
+                    if stencil.row_sums.width > 0 {
+                        add(&mut sums, stencil.row_sums.ptr.add(node * width), ks, [y, p]);
                     }
                     for arm in 0..stencil.arms {
                         let distance = *stencil.distances.get_unchecked(arm);

@@ -5,10 +5,14 @@ use std::ops::AddAssign;
 
 use rayon::prelude::*;
 
-use super::rows::{Form, System, with_form};
+use crate::lattice::Kind;
+use crate::operator::Operator;
+use crate::pass::rows::{Form, System, with_form};
+use crate::pipeline::SERIAL_BELOW;
 use crate::raw::{self, Raw, spill};
-use crate::simd::{Kernel, Lanes};
-use crate::{Fields, Kind, Layout, Operator, Real};
+use crate::real::{Real, compiled};
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::vector::{Fields, Layout};
 
 /// Sums of squares over the rows of the state or the adjoint equations.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -60,7 +64,7 @@ pub struct Measure<'a> {
     pub live: &'a [f64],
     /// The factor on the residual as it is stored.
     pub scale: f64,
-    /// Gets [`Self::SUMS`] arrays like the control, interleaved by node: `sum d p`, or at a steered node the sum of
+    /// Gets [`Self::SUMS`] arrays like the control, interleaved by node: `sum d p`, or at a controlled node the sum of
     /// d times the adjoint's residual; the size of that sum's terms; how the sum falls per unit of the node's own
     /// control; and `sum w y`.
     pub sums: &'a mut [f64],
@@ -72,11 +76,11 @@ impl Measure<'_> {
 
     /// Writes the states' and adjoints' scaled residual, in any precision, and returns their norms.
     pub fn run<U: Real>(self, residual: Fields<&mut [U]>) -> [Norms; 2] {
-        U::run_measure(self, residual)
+        compiled!(measure::<U> as fn(Measure<'_>, Fields<&mut [U]>) -> [Norms; 2])(self, residual)
     }
 }
 
-pub(crate) fn measure<U: Real>(measure: Measure<'_>, residual: Fields<&mut [U]>) -> [Norms; 2] {
+fn measure<U: Real>(measure: Measure<'_>, residual: Fields<&mut [U]>) -> [Norms; 2] {
     let (system, layout) = (System::new(&measure.operator), measure.operator.layout());
     let Layout { nodes, widths: [lanes, _, controls, _] } = layout;
     assert!(measure.rhs.iter().all(|rhs| [0, nodes, nodes * lanes].contains(&rhs.len())));
@@ -87,7 +91,7 @@ pub(crate) fn measure<U: Real>(measure: Measure<'_>, residual: Fields<&mut [U]>)
     let (isa, scale, views) = (measure.operator.isa, measure.scale, &(x, residual, rhs, live, sums));
     let slabs = system.lattice.interior(0).into_par_iter();
     let by_slab: Vec<[Norms; 2]> = slabs
-        .with_min_len(super::pipeline::SERIAL_BELOW.div_ceil(lanes * system.lattice.slab_nodes()))
+        .with_min_len(SERIAL_BELOW.div_ceil(lanes * system.lattice.slab_nodes()))
         .map_init(
             || vec![0.0; system.scratch_len()],
             |scratch, slab| {
@@ -169,7 +173,7 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                     if !System::<f64>::visits::<F>(kind) {
                         continue;
                     }
-                    let steered = F::FULL && kind == Kind::Steered;
+                    let controlled = F::FULL && kind == Kind::Controlled;
                     system.fluctuate::<V, F>(&self.x, node, self.scratch);
                     let mut lane = 0;
                     while lane < system.lanes {
@@ -178,19 +182,20 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                         while lane < first + system.group::<V, F>() {
                             let at = system.at(node, lane);
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
-                            if !steered {
+                            if !controlled {
                                 let h = self.rhs::<V>(0, node, lane);
-                                let terms =
-                                    rows.a.times_plus(rows.y.magnitude(), h.magnitude() + rows.drive.magnitude());
-                                let values = [h + rows.drive - rows.a_y, terms, rows.drive, h, rows.y];
+                                let terms = rows
+                                    .a
+                                    .times_plus(rows.y.magnitude(), h.magnitude() + rows.control_load.magnitude());
+                                let values = [h + rows.control_load - rows.a_y, terms, rows.control_load, h, rows.y];
                                 self.record(self.residual.state, at, values, &mut squares[0]);
                             }
                             if F::COUPLED {
                                 let (f, d) = (self.rhs::<V>(1, node, lane), system.d.load::<V>(lane));
-                                let (load, data) = (f - rows.pull, f.magnitude() + rows.pull.magnitude());
+                                let (load, data) = (f - rows.observation, f.magnitude() + rows.observation.magnitude());
                                 let c_m = system.c.load::<V>(lane) * rows.m;
                                 let terms = rows.a.times_plus(rows.p.magnitude(), data + (c_m * rows.y).magnitude());
-                                let (term, size, response) = if steered {
+                                let (term, size, response) = if controlled {
                                     (load - rows.a_p, terms + rows.a_p.magnitude(), c_m)
                                 } else {
                                     self.record(

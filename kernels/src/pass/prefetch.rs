@@ -3,11 +3,12 @@
 //! Only the first stage of a pass meets new data, and it skips nodes, which defeats the hardware's guesses. So the
 //! colours of all sweeps take turns to ask for what the first will need in its next slab, in order and at an even pace.
 
-use super::rows::{Form, System};
-use super::tiling::Tile;
+use crate::pass::rows::{Form, System};
+use crate::pass::tiling::Tile;
 use crate::raw::Raw;
-use crate::simd::Lanes;
-use crate::{Fields, Real};
+use crate::real::Real;
+use crate::simd::lanes::Lanes;
+use crate::vector::Fields;
 
 /// The bits of [`Cursor::pace`] after the point.
 const FRACTION: usize = 8;

@@ -1,11 +1,13 @@
 //! Adds the interpolated coarse correction.
 
-use super::relax::Colour;
-use super::rows::System;
+use crate::lattice::Kind;
+use crate::pass::relax::Colour;
+use crate::pass::rows::System;
 use crate::raw::Raw;
-use crate::simd::{Kernel, Lanes};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
 use crate::transfer::RawTransfer;
-use crate::{Fields, Kind, Real};
+use crate::vector::Fields;
 
 /// Writes one slab of `x += P coarse`.
 #[derive(Clone, Copy)]
@@ -29,8 +31,8 @@ impl<T: Real, const COUPLED: bool> Kernel<T> for Prolong<'_, T, COUPLED> {
                 // SAFETY: the node is interior, only it is written, and `Transfer::check` saw that its parents are stored.
                 unsafe {
                     let kind = *fine.kinds().get_unchecked(node);
-                    let moves = COUPLED && *system.gate.ptr.add(node) != T::ZERO;
-                    if !(kind == Kind::Free || kind == Kind::Steered && moves) {
+                    let moves = COUPLED && *system.mask.ptr.add(node) != T::ZERO;
+                    if !(kind == Kind::Free || kind == Kind::Controlled && moves) {
                         continue;
                     }
                     let (parents, shift, weight_shift) = parents.at(column);

@@ -7,15 +7,17 @@ use std::iter::StepBy;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::prefetch::{Cursor, Share};
-use super::rows::{Form, Shared, System};
+use crate::lattice::Kind;
+use crate::pass::prefetch::{Cursor, Share};
+use crate::pass::rows::{Form, Shared, System};
 use crate::raw::{Raw, spill};
-use crate::simd::{Kernel, Lanes};
-use crate::{Fields, Kind, Real};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::vector::Fields;
 
-/// The control's true response at a steered node is spread over several layers of nodes, of which a point
+/// The control's true response at a controlled node is spread over several layers of nodes, of which a point
 /// solve sees one. This factor on that layer keeps the relaxation stable.
-const STEERING_DEPTH: f64 = 4.0;
+const DIRICHLET_RESPONSE_DEPTH: f64 = 4.0;
 
 /// The most sums of one point solve.
 pub(super) const SUMS: usize = 5;
@@ -92,7 +94,7 @@ impl<T: Real, F: Form> Kernel<T> for Relax<'_, T, F> {
                 unsafe {
                     let kind = *kinds.get_unchecked(node);
                     if System::<T>::visits::<F>(kind) {
-                        self.node::<V>(node, F::FULL && kind == Kind::Steered, cursor);
+                        self.node::<V>(node, F::FULL && kind == Kind::Controlled, cursor);
                     }
                 }
                 node += stride;
@@ -105,7 +107,7 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
     /// # Safety
     /// This and the methods below need an active node that no other thread works on or next to.
     #[inline(always)]
-    unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, steered: bool, cursor: Cursor) {
+    unsafe fn node<V: Lanes<Real = T>>(&self, node: usize, controlled: bool, cursor: Cursor) {
         let system = &self.system;
         let sums_at = if F::SPLIT && F::COUPLED { self.sums } else { Sums::Local };
         // SAFETY: the caller's promise.
@@ -124,8 +126,8 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                     for lane in (0..system.lanes).step_by(V::WIDTH) {
                         self.scratch.store(lane, V::splat(T::ONE) / system.stiffness.diagonal(node, lane));
                     }
-                } else if steered {
-                    self.probe_steered(&shared, node, first, &mut sums);
+                } else if controlled {
+                    self.probe_dirichlet_control(&shared, node, first, &mut sums);
                 } else {
                     self.hold_control(&shared, node, first, &mut sums, cursor);
                 }
@@ -133,8 +135,8 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                     for (index, &sum) in sums.iter().enumerate() {
                         *stored.ptr.add(node * SUMS + index) = spill(sum)[0];
                     }
-                } else if steered {
-                    self.move_steered(&shared, node, first, &sums);
+                } else if controlled {
+                    self.move_dirichlet_control(&shared, node, first, &sums);
                 } else if F::COUPLED {
                     self.move_control(&shared, node, first, &sums);
                 }
@@ -167,11 +169,11 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 cursor.prefetch::<T, V, F>(system, (&self.from, &self.rhs), at + lane);
                 let row = system.row::<V, F>(&self.from, shared, node, lane, self.scratch);
                 let inverse = one / row.a;
-                let dy = damping * (self.rhs.state.load::<V>(at) + row.drive - row.a_y) * inverse;
+                let dy = damping * (self.rhs.state.load::<V>(at) + row.control_load - row.a_y) * inverse;
                 self.to.state.store(at, row.y + dy);
                 if F::COUPLED {
                     let c_m = system.c.load::<V>(lane) * row.m;
-                    let residual = self.rhs.adjoint.load::<V>(at) - row.pull - row.a_p;
+                    let residual = self.rhs.adjoint.load::<V>(at) - row.observation - row.a_p;
                     let p = (damping * residual - c_m * dy).times_plus(inverse, row.p);
                     self.to.adjoint.store(at, p);
                     self.scratch.store(lane, inverse);
@@ -212,24 +214,24 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
         let has_mean = F::FULL && system.has_mean;
         // SAFETY: as for `node`.
         unsafe {
-            let (gate, mean_gate) = system.gates::<V, F>(node);
+            let (mask, mean_scale) = system.masks::<V, F>(node);
             let (mut adjoints, mut response) = (sums[0], sums[1]);
             let mut d_mean = V::zero();
             if has_mean {
-                d_mean = mean_gate.times_plus(sums[2], self.rhs.mean.get::<V>(node, 0) - shared.mean);
+                d_mean = mean_scale.times_plus(sums[2], self.rhs.mean.get::<V>(node, 0) - shared.mean);
                 adjoints = sums[4].times_plus(d_mean, adjoints);
-                response = response - sums[4] * mean_gate * sums[3];
+                response = response - sums[4] * mean_scale * sums[3];
             }
             let rhs =
                 if F::FULL { self.rhs.control.get(node, first) } else { V::splat(*self.rhs.control.ptr.add(node)) };
-            let du = gate.times_plus(adjoints, rhs - shared.u) / gate.times_plus(response, V::splat(T::ONE));
+            let du = mask.times_plus(adjoints, rhs - shared.u) / mask.times_plus(response, V::splat(T::ONE));
             if F::FULL {
                 self.to.control.set(node, first, shared.u + du);
             } else {
                 *self.to.control.ptr.add(node) = spill(shared.u + du)[0];
             }
             if has_mean {
-                d_mean = (mean_gate * sums[3]).times_plus(du, d_mean);
+                d_mean = (mean_scale * sums[3]).times_plus(du, d_mean);
                 self.to.mean.set(node, 0, shared.mean + d_mean);
             }
             let (mut lane, end) = (first, first + system.group::<V, F>());
@@ -238,12 +240,12 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 let (m, b) = system.diagonals(shared, node, lane);
                 let inverse = self.scratch.load::<V>(lane);
                 let dy = system.e.load::<V>(lane) * b * inverse * du;
-                let mut pull = system.c.load::<V>(lane) * dy;
+                let mut observation = system.c.load::<V>(lane) * dy;
                 if has_mean {
-                    pull = pull - system.v.load::<V>(lane) * d_mean;
+                    observation = observation - system.v.load::<V>(lane) * d_mean;
                 }
                 self.to.state.store(at, self.to.state.load::<V>(at) + dy);
-                self.to.adjoint.store(at, self.to.adjoint.load::<V>(at) - m * inverse * pull);
+                self.to.adjoint.store(at, self.to.adjoint.load::<V>(at) - m * inverse * observation);
                 lane += V::WIDTH;
                 if lane == end {
                     break;
@@ -252,9 +254,9 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
         }
     }
 
-    /// Sums the adjoint rows of a steered node, and estimates how they respond to its control.
+    /// Sums the adjoint rows of a controlled node, and estimates how they respond to its control.
     #[inline(always)]
-    unsafe fn probe_steered<V: Lanes<Real = T>>(
+    unsafe fn probe_dirichlet_control<V: Lanes<Real = T>>(
         &self,
         shared: &Shared<V>,
         node: usize,
@@ -278,9 +280,10 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
                 // All samples move together here, so the variance term does not resist.
                 let c = system.c.load::<V>(lane) - if system.has_mean { system.v.load(lane) } else { V::zero() };
                 let d = system.d.load::<V>(lane);
-                let residual = self.rhs.adjoint.load::<V>(system.at(node, lane)) - row.pull - row.a_p;
+                let residual = self.rhs.adjoint.load::<V>(system.at(node, lane)) - row.observation - row.a_p;
                 sums[0] = d.times_plus(residual, sums[0]);
-                sums[1] = (d * c).times_plus(beyond.times_plus(V::splat(T::of(STEERING_DEPTH)), row.m), sums[1]);
+                sums[1] =
+                    (d * c).times_plus(beyond.times_plus(V::splat(T::of(DIRICHLET_RESPONSE_DEPTH)), row.m), sums[1]);
             }
         }
         sums[0] = system.sum::<V, F>(sums[0]);
@@ -289,13 +292,19 @@ impl<T: Real, F: Form> Relax<'_, T, F> {
 
     /// Moves a Dirichlet control, and every state with it.
     #[inline(always)]
-    unsafe fn move_steered<V: Lanes<Real = T>>(&self, shared: &Shared<V>, node: usize, first: usize, sums: &[V; SUMS]) {
+    unsafe fn move_dirichlet_control<V: Lanes<Real = T>>(
+        &self,
+        shared: &Shared<V>,
+        node: usize,
+        first: usize,
+        sums: &[V; SUMS],
+    ) {
         let system = &self.system;
         // SAFETY: as for `node`.
         unsafe {
             let rhs = self.rhs.control.get::<V>(node, first);
             let moved = V::splat(self.damping) * (rhs - shared.b_u + sums[0]) / (shared.b + sums[1]);
-            let du = system.gates::<V, F>(node).0.if_positive(moved, rhs - shared.u);
+            let du = system.masks::<V, F>(node).0.if_positive(moved, rhs - shared.u);
             self.to.control.set(node, first, shared.u + du);
             if system.has_mean {
                 self.to.mean.set(node, 0, self.rhs.mean.get::<V>(node, 0) + shared.u + du);

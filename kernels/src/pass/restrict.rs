@@ -3,12 +3,14 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::relax::Colour;
-use super::rows::{Form, System};
+use crate::lattice::Kind;
+use crate::pass::relax::Colour;
+use crate::pass::rows::{Form, System};
 use crate::raw::Raw;
-use crate::simd::{Kernel, Lanes};
+use crate::real::Real;
+use crate::simd::lanes::{Kernel, Lanes};
 use crate::transfer::RawTransfer;
-use crate::{Fields, Kind, Real};
+use crate::vector::Fields;
 
 /// Completes the coarse slab above one fine slab, if there is one.
 ///
@@ -34,16 +36,17 @@ pub(super) struct Restrict<'a, T, F> {
 impl<T: Real, F: Form> Kernel<T> for Restrict<'_, T, F> {
     #[inline(always)]
     unsafe fn run<V: Lanes<Real = T>>(self) {
-        let (fine, coarse, halved) = (self.transfer.fine, self.transfer.coarse, self.transfer.halved[0]);
-        let Some(at) = self.slab.checked_sub(fine.origin()[0]).filter(|at| !halved || at % 2 == 0) else { return };
-        let above = (at >> u8::from(halved)) + coarse.origin()[0];
+        let (fine, coarse, slabs) = (self.transfer.fine, self.transfer.coarse, &self.transfer.halving.0[0]);
+        let at = self.slab.wrapping_sub(fine.origin()[0]);
+        let Some(above) = slabs.above(at) else { return };
+        let (above, before, after) = (above + coarse.origin()[0], slabs.drops(at.wrapping_sub(1)), slabs.drops(at + 1));
         // A fine slab between two coarse ones feeds both at once, unless the other belongs to another run.
         // Either way each coarse slab adds up its three fine slabs in order.
-        let (starts, goes_on) = (!halved || self.slab < self.run.start + 2, halved && self.slab + 2 < self.run.end);
+        let (starts, goes_on) = (!before || self.slab < self.run.start + 2, after && self.slab + 2 < self.run.end);
         let parts = [
-            (halved && starts, self.slab.wrapping_sub(1), [false, true]),
+            (before && starts, self.slab.wrapping_sub(1), [false, true]),
             (true, self.slab, [true, true]),
-            (halved, self.slab + 1, [true, goes_on]),
+            (after, self.slab + 1, [true, goes_on]),
         ];
         // SAFETY: only stored coarse slabs of this run are written, and only interior fine slabs are read.
         unsafe {
@@ -79,8 +82,8 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                     if !System::<T>::visits::<F>(kind) {
                         continue;
                     }
-                    let steered = F::FULL && kind == Kind::Steered;
-                    if steered && *system.gate.ptr.add(node) == T::ZERO {
+                    let controlled = F::FULL && kind == Kind::Controlled;
+                    if controlled && *system.mask.ptr.add(node) == T::ZERO {
                         continue;
                     }
                     let (parents, shift, weight_shift) = parents.at(column);
@@ -90,7 +93,7 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                     let mut lane = 0;
                     while lane < lanes {
                         let (end, shared) = (lane + system.group::<V, F>(), system.shared::<V, F>(&self.x, node, lane));
-                        if steered {
+                        if controlled {
                             let load = if self.from_zero { V::zero() } else { shared.b_u };
                             let residual = self.rhs.control.get::<V>(node, lane) - load;
                             for &(parent, weight) in parents {
@@ -105,8 +108,8 @@ impl<T: Real, F: Form> Restrict<'_, T, F> {
                                 if F::COUPLED { self.rhs.adjoint.load(system.at(node, lane)) } else { V::zero() };
                             if !self.from_zero {
                                 let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
-                                state = state + rows.drive - rows.a_y;
-                                adjoint = adjoint - rows.pull - rows.a_p;
+                                state = state + rows.control_load - rows.a_y;
+                                adjoint = adjoint - rows.observation - rows.a_p;
                             }
                             for &(parent, weight) in parents {
                                 let weight = self.transfer.weights.get::<V>(weight + weight_shift, lane);

@@ -4,11 +4,16 @@
 
 use std::ops::Range;
 
-use super::fluctuation::TOGETHER;
-use super::tiling::Tile;
+use crate::lattice::{Kind, Lattice};
+use crate::operator::{Kronecker, Operator};
+use crate::pass::tiling::Tile;
 use crate::raw::{Raw, RawStencil, opaque};
-use crate::simd::Lanes;
-use crate::{Fields, Kind, Kronecker, Lattice, Operator, Real};
+use crate::real::Real;
+use crate::simd::lanes::Lanes;
+use crate::vector::Fields;
+
+/// The variables whose stencils share one reading of the neighbours.
+pub(super) const TOGETHER: usize = 3;
 
 /// Which terms a kernel is compiled with.
 pub(super) trait Form {
@@ -16,11 +21,21 @@ pub(super) trait Form {
     const ARMS: usize;
     /// Whether there are adjoints and a control.
     const COUPLED: bool;
-    /// Whether to look for the rarer terms: off-diagonal masses, the mean, steered nodes, coupled lanes and a
+    /// Whether to look for the rarer terms: off-diagonal masses, the mean, controlled nodes, coupled lanes and a
     /// control in each lane.
     const FULL: bool;
     /// Whether point solves can stop halfway for other processes' sums.
     const SPLIT: bool = Self::FULL;
+}
+
+/// A lean form whose point solves can stop halfway. It is apart so that one process does not pay for that.
+pub(super) struct Split<F>(std::marker::PhantomData<F>);
+
+impl<F: Form> Form for Split<F> {
+    const ARMS: usize = F::ARMS;
+    const COUPLED: bool = F::COUPLED;
+    const FULL: bool = F::FULL;
+    const SPLIT: bool = true;
 }
 
 pub(super) struct Terms<const ARMS: usize, const COUPLED: bool, const FULL: bool>;
@@ -41,6 +56,7 @@ macro_rules! with_form {
             (true, false, 3) => (3, true, false),
             (true, false, _) => (0, true, false),
             (false, false, 2) => (2, false, false),
+            (false, false, 3) => (3, false, false),
             (false, false, _) => (0, false, false)
         ])
     };
@@ -70,8 +86,8 @@ pub(super) struct System<'a, T> {
     pub mass: RawStencil<T>,
     pub load: RawStencil<T>,
     pub fluctuation: Option<(RawStencil<T>, &'a Kronecker<T>)>,
-    pub gate: Raw<T>,
-    pub mean_gate: Raw<T>,
+    pub mask: Raw<T>,
+    pub mean_scale: Raw<T>,
     /// The factors c, d, e, v and w of each lane.
     pub c: Raw<T>,
     pub d: Raw<T>,
@@ -100,9 +116,9 @@ pub(super) struct Row<V> {
     pub a_y: V,
     pub a_p: V,
     /// e B u.
-    pub drive: V,
+    pub control_load: V,
     /// c M y - v M mean.
-    pub pull: V,
+    pub observation: V,
     /// The diagonals of A, M and B.
     pub a: V,
     pub m: V,
@@ -127,8 +143,8 @@ impl<'a, T: Real> System<'a, T> {
             mass: RawStencil::NONE,
             load: RawStencil::NONE,
             fluctuation: operator.fluctuation.map(|part| (view(part.stencil), part.couplings)),
-            gate: Raw::NONE,
-            mean_gate: Raw::NONE,
+            mask: Raw::NONE,
+            mean_scale: Raw::NONE,
             c: Raw::NONE,
             d: Raw::NONE,
             e: Raw::NONE,
@@ -141,14 +157,14 @@ impl<'a, T: Real> System<'a, T> {
                 [&weights.mass, &weights.adjoint, &weights.control, &weights.variance, &weights.mean]
                     .map(|values| Raw::reading(values, 1));
             (system.mass, system.load) = (view(coupling.mass), view(coupling.load));
-            system.gate = Raw::reading(coupling.gate, lattice.nodes());
-            system.mean_gate = Raw::reading(coupling.mean_gate.unwrap_or_default(), lattice.nodes());
+            system.mask = Raw::reading(coupling.mask, lattice.nodes());
+            system.mean_scale = Raw::reading(coupling.mean_scale.unwrap_or_default(), lattice.nodes());
             system.coupled = true;
             system.lanewise = weights.lanewise;
             system.has_mean = !weights.mean.is_empty();
-            system.per_sample = coupling.mean_gate.is_some();
+            system.per_sample = coupling.mean_scale.is_some();
             system.full |= system.lanewise || system.has_mean || system.mass.arms + system.load.arms > 0;
-            system.full |= lattice.is_steered();
+            system.full |= lattice.has_dirichlet_control();
         }
         system
     }
@@ -179,7 +195,7 @@ impl<'a, T: Real> System<'a, T> {
     /// Whether the kernel has anything to do at a node of this kind.
     #[inline(always)]
     pub fn visits<F: Form>(kind: Kind) -> bool {
-        kind == Kind::Free || F::COUPLED && F::FULL && kind == Kind::Steered
+        kind == Kind::Free || F::COUPLED && F::FULL && kind == Kind::Controlled
     }
 
     /// How many lanes share a control.
@@ -194,13 +210,13 @@ impl<'a, T: Real> System<'a, T> {
         if F::FULL && self.lanewise { partial } else { V::splat(partial.total()) }
     }
 
-    /// The gates of the control's and the mean's sum.
+    /// The masks of the control's and the mean's sum.
     #[inline(always)]
-    pub unsafe fn gates<V: Lanes<Real = T>, F: Form>(&self, node: usize) -> (V, V) {
+    pub unsafe fn masks<V: Lanes<Real = T>, F: Form>(&self, node: usize) -> (V, V) {
         // SAFETY: see the module's comment.
         unsafe {
-            let mean = if F::FULL && self.per_sample { *self.mean_gate.ptr.add(node) } else { T::ONE };
-            (V::splat(*self.gate.ptr.add(node)), V::splat(mean))
+            let mean = if F::FULL && self.per_sample { *self.mean_scale.ptr.add(node) } else { T::ONE };
+            (V::splat(*self.mask.ptr.add(node)), V::splat(mean))
         }
     }
 
@@ -218,7 +234,7 @@ impl<'a, T: Real> System<'a, T> {
         let at = self.at(node, lane);
         if self.per_sample {
             // SAFETY: see the module's comment.
-            unsafe { (self.mass.leak.load(at), self.load.leak.load(at)) }
+            unsafe { (self.mass.row_sums.load(at), self.load.row_sums.load(at)) }
         } else {
             (shared.m, shared.b)
         }
@@ -245,8 +261,8 @@ impl<'a, T: Real> System<'a, T> {
                 }
             } else if F::COUPLED {
                 shared.u = V::splat(*x.control.ptr.add(node));
-                shared.m = V::splat(*self.mass.leak.ptr.add(node));
-                shared.b = V::splat(*self.load.leak.ptr.add(node));
+                shared.m = V::splat(*self.mass.row_sums.ptr.add(node));
+                shared.b = V::splat(*self.load.row_sums.ptr.add(node));
             }
         }
         shared
@@ -269,7 +285,7 @@ impl<'a, T: Real> System<'a, T> {
         unsafe {
             let y = x.state.load::<V>(at);
             let p = if F::COUPLED { x.adjoint.load(at) } else { zero };
-            let mut a = if self.stiffness.leak.width > 0 { self.stiffness.leak.load(at) } else { zero };
+            let mut a = if self.stiffness.row_sums.width > 0 { self.stiffness.row_sums.load(at) } else { zero };
             let (mut a_y, mut a_p) = (a * y, a * p);
             for arm in 0..arms {
                 let distance = *self.stiffness.distances.get_unchecked(arm) * lanes;
@@ -288,7 +304,7 @@ impl<'a, T: Real> System<'a, T> {
                 a_p = a_p + scratch.load(2 * lanes + lane);
             }
             if !F::COUPLED {
-                return Row { y, p, a_y, a_p, drive: zero, pull: zero, a, m: zero, b: zero };
+                return Row { y, p, a_y, a_p, control_load: zero, observation: zero, a, m: zero, b: zero };
             }
             let (m, b) = self.diagonals(shared, node, lane);
             let (m_y, b_u, m_mean) = if F::FULL && !self.per_sample {
@@ -296,11 +312,11 @@ impl<'a, T: Real> System<'a, T> {
             } else {
                 (m * y, b * shared.u, m * shared.mean)
             };
-            let mut pull = self.c.load::<V>(lane) * m_y;
+            let mut observation = self.c.load::<V>(lane) * m_y;
             if F::FULL && self.has_mean {
-                pull = pull - self.v.load::<V>(lane) * m_mean;
+                observation = observation - self.v.load::<V>(lane) * m_mean;
             }
-            Row { y, p, a_y, a_p, drive: self.e.load::<V>(lane) * b_u, pull, a, m, b }
+            Row { y, p, a_y, a_p, control_load: self.e.load::<V>(lane) * b_u, observation, a, m, b }
         }
     }
 }

@@ -4,38 +4,49 @@
 //! two trips through memory for each colour, so the stages advance a block of slabs at a time, each trailing the one
 //! before. A level that fits the cache is one block. The bits do not depend on the blocks.
 
-use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::prefetch::Share;
-use super::relax::{Colour, SUMS, Sums};
-use super::rows::Form;
-use super::tiling::ARRAYS;
-use super::{SampleSum, Stage, Views, pipeline};
+use crate::buffer::Buffer;
+use crate::pass::prefetch::Share;
+use crate::pass::relax::{Colour, SUMS, Sums};
+use crate::pass::stages::{Stage, Views};
+use crate::pass::tiling::ARRAYS;
+use crate::pipeline;
 use crate::raw::Raw;
-use crate::{Buffer, Real};
+use crate::real::Real;
 
 /// Fewer slabs for a thread do not pay for waking it.
 const SLABS_PER_THREAD: f64 = 4.0;
 
-/// A lean form whose point solves can stop halfway. It is apart so that one process does not pay for that.
-pub(super) struct Split<F>(PhantomData<F>);
+/// Completes sums over samples that are spread over several processes.
+pub trait SampleSum: Send + Sync {
+    /// Whether this is the one process that adds the terms which belong to no sample.
+    fn is_first(&self) -> bool;
+    /// Replaces `values` by their sum over all processes, with the same bits in each.
+    fn complete(&self, values: &mut [f64]);
+    /// How much data a sweep goes through between two exchanges. Less stays in a nearer cache, but waits more often.
+    fn block_bytes(&self) -> usize {
+        4 << 20
+    }
+}
 
-impl<F: Form> Form for Split<F> {
-    const ARMS: usize = F::ARMS;
-    const COUPLED: bool = F::COUPLED;
-    const FULL: bool = F::FULL;
-    const SPLIT: bool = true;
+impl dyn SampleSum + '_ {
+    /// [`SampleSum::complete`] in any precision.
+    pub fn complete_as<T: Real>(&self, values: &mut [T]) {
+        let mut wide: Vec<f64> = values.iter().map(|value| value.to_f64()).collect();
+        self.complete(&mut wide);
+        values.iter_mut().zip(wide).for_each(|(value, sum)| *value = T::of(sum));
+    }
 }
 
 impl<T: Real> Views<'_, T> {
-    pub(super) fn run_split(&self, stages: &[(Stage<T>, usize)], peers: &dyn SampleSum) {
+    pub(super) fn run_split(&self, stages: &[(Stage<T>, usize)], processes: &dyn SampleSum) {
         if !stages.iter().any(|stage| matches!(stage.0, Stage::Relax(..))) {
             return self.run(stages);
         }
         let (slabs, mut sums) = (self.system.lattice.shape()[0], Buffer::zeroed(self.system.lattice.nodes() * SUMS));
         let end = slabs + stages.iter().map(|stage| stage.1).sum::<usize>();
-        let block = Some(self.slabs_per_block(peers)).filter(|&block| block < slabs).unwrap_or(end);
+        let block = Some(self.slabs_per_block(processes)).filter(|&block| block < slabs).unwrap_or(end);
         for front in (0..end).step_by(block) {
             let mut lag = 0;
             for &(stage, reach) in stages {
@@ -46,17 +57,18 @@ impl<T: Real> Views<'_, T> {
                     continue;
                 };
                 self.run_block(Stage::Relax(colour, damping, Sums::Leave(Raw::writing(&mut sums, 1))), &range);
-                self.complete(colour, &range, &mut sums, peers);
+                self.complete(colour, &range, &mut sums, processes);
                 self.run_block(Stage::Relax(colour, damping, Sums::Take(Raw::reading(&sums, 1))), &range);
             }
         }
     }
 
     /// It follows from averages, since all processes must choose the same.
-    fn slabs_per_block(&self, peers: &dyn SampleSum) -> usize {
+    fn slabs_per_block(&self, processes: &dyn SampleSum) -> usize {
         let slab_bytes = self.system.lattice.slab_nodes() * self.system.lanes * ARRAYS * size_of::<T>();
-        let mut totals = [1, rayon::current_num_threads(), peers.block_bytes(), slab_bytes].map(|count| count as f64);
-        peers.complete(&mut totals);
+        let mut totals =
+            [1, rayon::current_num_threads(), processes.block_bytes(), slab_bytes].map(|count| count as f64);
+        processes.complete(&mut totals);
         let [processes, threads, block_bytes, slab_bytes] = totals;
         let least = if threads > processes { SLABS_PER_THREAD * threads / processes } else { 1.0 };
         (block_bytes / slab_bytes).max(least) as usize
@@ -81,7 +93,7 @@ impl<T: Real> Views<'_, T> {
     }
 
     /// Completes the sums at the nodes of one colour in some slabs, in one exchange.
-    fn complete(&self, colour: Colour, slabs: &Range<usize>, sums: &mut [T], peers: &dyn SampleSum) {
+    fn complete(&self, colour: Colour, slabs: &Range<usize>, sums: &mut [T], processes: &dyn SampleSum) {
         let (lattice, used) = (self.system.lattice, if self.system.has_mean { SUMS } else { 2 });
         let (mut entries, columns) = (Vec::new(), lattice.interior(2));
         for slab in slabs.clone().filter(|slab| lattice.interior(0).contains(slab)) {
@@ -94,7 +106,7 @@ impl<T: Real> Views<'_, T> {
         }
         if !entries.is_empty() {
             let mut values: Vec<f64> = entries.iter().map(|&entry| sums[entry].to_f64()).collect();
-            peers.complete(&mut values);
+            processes.complete(&mut values);
             entries.into_iter().zip(values).for_each(|(entry, value)| sums[entry] = T::of(value));
         }
     }

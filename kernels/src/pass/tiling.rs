@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::Lattice;
+use crate::lattice::Lattice;
 
 /// Arrays with a value for each node and sample that a sweep touches, roughly.
 pub(super) const ARRAYS: usize = 6;
@@ -62,6 +62,13 @@ impl Tiling {
         let height = (area / columns).max(least).min(rows);
         let width = (area / height).max(least).max(LEAST_RUN_BYTES / node_bytes).min(columns);
         Self { whole, counts: [rows / height, columns / width] }
+    }
+
+    /// About so many tiles, if there are as many nodes.
+    pub fn of_pieces(lattice: &Lattice, pieces: usize) -> Self {
+        let whole = Tile::whole(lattice);
+        let rows = pieces.min(whole.size()[0]);
+        Self { whole, counts: [rows, pieces.div_ceil(rows).min(whole.size()[1])] }
     }
 
     pub fn count(&self) -> usize {

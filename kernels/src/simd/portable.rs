@@ -1,6 +1,6 @@
 //! Vectors that every CPU has: scalars, and the 128-bit types of `wide`.
 
-use super::Lanes;
+use crate::simd::lanes::Lanes;
 
 macro_rules! portable {
     ($vector:ty, $real:ty, $width:literal, |$a:ident, $b:ident, $then:ident, $otherwise:ident| $select:expr) => {

@@ -5,7 +5,7 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, Div, Mul, Sub};
 
-use super::{Kernel, Lanes};
+use crate::simd::lanes::{Kernel, Lanes};
 
 /// # Safety
 /// The CPU has AVX2 and FMA; and as for [`Kernel::run`].

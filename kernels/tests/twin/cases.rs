@@ -27,7 +27,7 @@ pub struct Terms {
     pub lanewise: bool,
     pub per_sample: bool,
     pub fluctuation: bool,
-    pub steered: bool,
+    pub controlled: bool,
 }
 
 impl Terms {
@@ -46,22 +46,22 @@ impl Terms {
             Self { per_sample: true, mean: true, ..plain },
             Self { lanewise: true, fluctuation: true, ..plain },
             Self { lanewise: true, consistent: true, ..plain },
-            Self { steered: true, ..plain },
-            Self { steered: true, consistent: true, mean: true, fluctuation: true, ..plain },
-            Self { steered: true, lanewise: true, wide: true, ..plain },
+            Self { controlled: true, ..plain },
+            Self { controlled: true, consistent: true, mean: true, fluctuation: true, ..plain },
+            Self { controlled: true, lanewise: true, wide: true, ..plain },
         ]
     }
 }
 
-pub fn lattice(extent: &[usize], outline: Outline, steered: bool, random: &mut Random) -> Lattice {
+pub fn lattice(extent: &[usize], outline: Outline, controlled: bool, random: &mut Random) -> Lattice {
     let (axes, mut full) = (Lattice::axes_of(extent.len()), [1; 3]);
     axes.iter().zip(extent).for_each(|(&axis, &nodes)| full[axis] = nodes);
     let kind = |at: [usize; 3]| match outline {
-        _ if steered && at[0] == 0 => Kind::Steered,
+        _ if controlled && at[0] == 0 => Kind::Controlled,
         Outline::Dirichlet if axes.iter().any(|&axis| at[axis] == 0 || at[axis] + 1 == full[axis]) => Kind::Fixed,
         Outline::Ragged if random.chance(0.2) => Kind::Void,
         Outline::Ragged if random.chance(0.1) => Kind::Fixed,
-        Outline::Ragged if steered && random.chance(0.1) => Kind::Steered,
+        Outline::Ragged if controlled && random.chance(0.1) => Kind::Controlled,
         _ => Kind::Free,
     };
     Lattice::new(extent.len(), full, &Lattice::positions(full).map(kind).collect::<Vec<_>>())
@@ -73,15 +73,15 @@ pub fn stencil(
     arms: &[[isize; 3]],
     width: usize,
     edges: [f64; 2],
-    leaks: Option<[f64; 2]>,
+    has_row_sums: Option<[f64; 2]>,
     random: &mut Random,
 ) -> Stencil<f64> {
-    let mut stencil = Stencil::zeroed(lattice, arms, width, leaks.is_some());
+    let mut stencil = Stencil::zeroed(lattice, arms, width, has_row_sums.is_some());
     let inside = |node: &usize| lattice.kinds()[*node] != Kind::Void;
     for at in Lattice::positions(lattice.extent()).filter(|&at| inside(&lattice.node(at))) {
         let node = lattice.node(at);
-        if let Some([low, high]) = leaks {
-            stencil.leak[node * width..][..width].copy_from_slice(&random.values(width, low, high));
+        if let Some([low, high]) = has_row_sums {
+            stencil.row_sums[node * width..][..width].copy_from_slice(&random.values(width, low, high));
         }
         for (arm, &offset) in arms.iter().enumerate() {
             if lattice.shifted(at, offset).filter(inside).is_some() {
@@ -104,8 +104,8 @@ pub struct Case<T: Real = f64> {
     kronecker: Kronecker<T>,
     pub mass: Stencil<T>,
     pub load: Stencil<T>,
-    pub gate: Vec<T>,
-    pub mean_gate: Vec<T>,
+    pub mask: Vec<T>,
+    pub mean_scale: Vec<T>,
     pub weights: LaneWeights<T>,
 }
 
@@ -135,12 +135,12 @@ fn kronecker<T: Real>(lanes: usize, pairs: &[Vec<(u32, u32, f64)>]) -> Kronecker
 impl Case {
     pub fn new(extent: &[usize], outline: Outline, lanes: usize, terms: Terms, seed: u64) -> Self {
         let random = &mut Random(seed);
-        let lattice = lattice(extent, outline, terms.steered, random);
+        let lattice = lattice(extent, outline, terms.controlled, random);
         let (axis_arms, box_arms) = (Stencil::<f64>::axis_arms(&lattice), Stencil::<f64>::box_arms(&lattice));
         let arms = if terms.wide { &box_arms } else { &axis_arms };
-        let leaks = (outline != Outline::Dirichlet).then_some([0.3, 1.0]);
-        let stiffness = stencil(&lattice, arms, lanes, [0.2, 2.0], leaks, random);
-        let fluctuation = stencil(&lattice, arms, 4, [-0.1, 0.1], leaks.map(|_| [-0.1, 0.1]), random);
+        let has_row_sums = (outline != Outline::Dirichlet).then_some([0.3, 1.0]);
+        let stiffness = stencil(&lattice, arms, lanes, [0.2, 2.0], has_row_sums, random);
+        let fluctuation = stencil(&lattice, arms, 4, [-0.1, 0.1], has_row_sums.map(|_| [-0.1, 0.1]), random);
         let mut pairs = vec![Vec::new(); 3];
         for row in 1..lanes as u32 {
             let column = random.between(0.0, f64::from(row) - 0.01) as u32;
@@ -150,13 +150,13 @@ impl Case {
             (if terms.consistent { &box_arms[..] } else { &[] }, if terms.per_sample { lanes } else { 1 });
         let [mass, load] =
             [(); 2].map(|()| stencil(&lattice, mass_arms, width, [-0.02, 0.0], Some([0.8, 1.5]), random));
-        let mut gate = |kind: &Kind| match kind {
+        let mut mask = |kind: &Kind| match kind {
             _ if !kind.is_active() || random.chance(0.2) => 0.0,
-            Kind::Steered => 1.0,
-            _ if terms.steered => 0.0,
+            Kind::Controlled => 1.0,
+            _ if terms.controlled => 0.0,
             _ => random.between(0.5, 1.5),
         };
-        let gate = lattice.kinds().iter().map(&mut gate).collect();
+        let mask = lattice.kinds().iter().map(&mut mask).collect();
         let (share, means) = (1.0 / lanes as f64, if terms.mean { lanes } else { 0 });
         let weights = LaneWeights {
             mass: random.values(lanes, 1.0, 2.0),
@@ -168,7 +168,7 @@ impl Case {
         };
         Self {
             name: format!("{extent:?} {outline:?}, {lanes} lanes, seed {seed}, {terms:?}"),
-            mean_gate: random.values(lattice.nodes(), 0.5, 1.0),
+            mean_scale: random.values(lattice.nodes(), 0.5, 1.0),
             kronecker: kronecker(lanes, &pairs),
             terms,
             lattice,
@@ -177,7 +177,7 @@ impl Case {
             pairs,
             mass,
             load,
-            gate,
+            mask,
             weights,
         }
     }
@@ -193,19 +193,19 @@ impl Case {
             kronecker: kronecker(self.stiffness.width(), &self.pairs),
             mass: self.mass.convert(),
             load: self.load.convert(),
-            gate: narrow(&self.gate),
-            mean_gate: narrow(&self.mean_gate),
+            mask: narrow(&self.mask),
+            mean_scale: narrow(&self.mean_scale),
             weights: self.weights.convert(),
         }
     }
 
-    /// K, with empty rows for what is no unknown. At a steered node the adjoint's rows are kept, for the twins to read.
+    /// K, with empty rows for what is no unknown. At a controlled node the adjoint's rows are kept, for the twins to read.
     pub fn matrix(&self) -> Matrix {
         let (layout, lattice, weights) = (self.layout(), &self.lattice, &self.weights);
         let at = |part, node, lane| index(layout, part, node, lane);
         let (mut matrix, coupled) = (Matrix::zero(layout.values()), !self.terms.uncoupled);
         let mut add = |part, node: usize, lane, column, value| {
-            if lattice.kinds()[node] == Kind::Free || lattice.kinds()[node] == Kind::Steered && part != STATE {
+            if lattice.kinds()[node] == Kind::Free || lattice.kinds()[node] == Kind::Controlled && part != STATE {
                 matrix.add(at(part, node, lane), column, value);
             }
         };
@@ -230,7 +230,7 @@ impl Case {
             }
             for (node, other, value) in b.entries() {
                 add(STATE, node, lane, at(CONTROL, other, lane), -weights.control[lane] * value);
-                if lattice.kinds()[node] == Kind::Steered && self.gate[node] > 0.0 && lane < layout.widths[CONTROL] {
+                if lattice.kinds()[node] == Kind::Controlled && self.mask[node] > 0.0 && lane < layout.widths[CONTROL] {
                     add(CONTROL, node, lane, at(CONTROL, other, lane), value);
                 }
             }
@@ -242,7 +242,7 @@ impl Case {
             }
             for node in 0..lattice.nodes() {
                 let (control_share, mean_share) = match self.terms.per_sample {
-                    true => (b.get(node, node), m.get(node, node) * self.mean_gate[node]),
+                    true => (b.get(node, node), m.get(node, node) * self.mean_scale[node]),
                     false => (1.0, 1.0),
                 };
                 if lattice.kinds()[node] == Kind::Free {
@@ -251,10 +251,10 @@ impl Case {
                         node,
                         lane,
                         at(ADJOINT, node, lane),
-                        -self.gate[node] * weights.adjoint[lane] * control_share,
+                        -self.mask[node] * weights.adjoint[lane] * control_share,
                     );
                 }
-                if lane < layout.widths[CONTROL] && (lattice.kinds()[node] == Kind::Free || self.gate[node] == 0.0) {
+                if lane < layout.widths[CONTROL] && (lattice.kinds()[node] == Kind::Free || self.mask[node] == 0.0) {
                     add(CONTROL, node, lane, at(CONTROL, node, lane), 1.0);
                 }
                 if self.terms.mean {
@@ -271,15 +271,15 @@ impl Case {
         matrix
     }
 
-    /// Each lane of each steered node whose gate is open.
+    /// Each lane of each controlled node whose mask is open.
     pub fn moving_steered(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
-        let moves = |node: &usize| self.lattice.kinds()[*node] == Kind::Steered && self.gate[*node] > 0.0;
+        let moves = |node: &usize| self.lattice.kinds()[*node] == Kind::Controlled && self.mask[*node] > 0.0;
         (0..self.lattice.nodes())
             .filter(moves)
             .flat_map(|node| (0..self.stiffness.width()).map(move |lane| (node, lane)))
     }
 
-    /// `rhs - K x`. A steered control's row includes the adjoints' right-hand sides, as it does their rows.
+    /// `rhs - K x`. A controlled control's row includes the adjoints' right-hand sides, as it does their rows.
     pub fn residual(&self, matrix: &Matrix, x: &[f64], rhs: &[f64]) -> Vec<f64> {
         let mut residual: Vec<f64> = matrix.times(x).iter().zip(rhs).map(|(product, rhs)| rhs - product).collect();
         for (node, lane) in self.moving_steered() {
@@ -292,7 +292,7 @@ impl Case {
     /// A random iterate and right-hand side.
     pub fn vectors(&self) -> [Vec<f64>; 2] {
         [(1, ADJOINT), (2, STATE)].map(|(seed, absent)| {
-            let wanted = |part, kind| kind == Kind::Free || kind == Kind::Steered && part != absent;
+            let wanted = |part, kind| kind == Kind::Free || kind == Kind::Controlled && part != absent;
             random_vector(&self.lattice, self.layout(), seed, wanted)
         })
     }
@@ -300,9 +300,9 @@ impl Case {
 
 impl<T: Real> Case<T> {
     pub fn operator(&self, isa: Isa) -> Operator<'_, T> {
-        let mean_gate = self.terms.per_sample.then_some(&self.mean_gate[..]);
+        let mean_scale = self.terms.per_sample.then_some(&self.mean_scale[..]);
         let coupling =
-            Coupling { mass: &self.mass, load: &self.load, gate: &self.gate, mean_gate, weights: &self.weights };
+            Coupling { mass: &self.mass, load: &self.load, mask: &self.mask, mean_scale, weights: &self.weights };
         let fluctuation = Fluctuation { stencil: &self.fluctuation, couplings: &self.kronecker };
         Operator {
             isa,

@@ -1,6 +1,6 @@
 //! Fused passes give the bits of separate steps, on any number of threads.
 
-use collective_mg_kernels::{Isa, Kind, Layout, Order, Pass, Real, Step, Vector};
+use collective_mg_kernels::{Halving, Isa, Kind, Layout, Order, Pass, Real, Step, Vector};
 
 use crate::cases::{ADJOINT, Case, Outline, Terms, random_vector};
 use crate::support::{assert_close, on_threads, vector, widen};
@@ -22,11 +22,11 @@ const PASSES: [&[Step]; 8] = [
 ];
 
 /// `thrifty` passes and those cut into tiles round differently from separate steps, but alike on all threads.
-fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3], rounds_alike: bool) {
+fn check<T: Real>(exact: &Case, isa: Isa, halving: &Halving, rounds_alike: bool) {
     let (case, layout, [x, rhs]) = (exact.convert::<T>(), exact.layout(), exact.vectors());
-    let next = Coarsening::new(&case, isa, halved, case.terms.per_sample);
+    let next = Coarsening::new(&case, isa, halving, case.terms.per_sample);
     let coarse_layout = Layout { nodes: next.lattice.nodes(), ..layout };
-    let wanted = |part, kind| kind == Kind::Free || kind == Kind::Steered && part != ADJOINT;
+    let wanted = |part, kind| kind == Kind::Free || kind == Kind::Controlled && part != ADJOINT;
     let coarse = vector::<T>(coarse_layout, &random_vector(&next.lattice, coarse_layout, 3, wanted));
     let (x, rhs) = (vector::<T>(layout, &x), vector::<T>(layout, &rhs));
     let run = |steps: &[Step], at_once: usize| {
@@ -38,7 +38,7 @@ fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3], rounds_alike: bool)
                 product: Some(product.fields_mut()),
                 spare: Some(spare.fields_mut()),
                 coarse: Some((&next.transfer, &next.lattice, coarse.fields_mut())),
-                thrifty: !rounds_alike,
+                skips_redundant: !rounds_alike,
                 ..Pass::new(case.operator(isa), x.fields_mut())
             };
             pass.run(steps);
@@ -51,12 +51,12 @@ fn check<T: Real>(exact: &Case, isa: Isa, halved: [bool; 3], rounds_alike: bool)
         assert_close(&fused, &widen(separate), &format!("{steps:?}, {}", case.name));
         *separate = fused;
     }
-    for threads in [1, 2, 3, 7] {
+    for threads in [1, 2, 3, 7, 32] {
         on_threads(threads, || {
             for (steps, separate) in PASSES.iter().zip(&separate) {
                 assert!(
                     run(steps, steps.len()) == *separate,
-                    "{steps:?} on {threads} threads, {halved:?}, {}",
+                    "{steps:?} on {threads} threads, {halving:?}, {}",
                     case.name
                 );
             }
@@ -75,9 +75,13 @@ fn fusing_and_threads_change_no_bit() {
             let outline = [Outline::Neumann, Outline::Ragged, Outline::Dirichlet][(turn + turn / 6) % 3];
             let case = Case::new(extent, outline, [8, 16, 1, 4, 2][turn % 5], terms, turn as u64);
             let (halvings, isa) = (halvings(&case.lattice), isas[turn / 2 % isas.len()]);
-            let halved = halvings[turn / 6 % halvings.len()];
+            let halving = &halvings[turn / 6 % halvings.len()];
             let uncut = extent != [3, 520];
-            if turn % 7 < 4 { check::<f32>(&case, isa, halved, uncut) } else { check::<f64>(&case, isa, halved, uncut) }
+            if turn % 7 < 4 {
+                check::<f32>(&case, isa, halving, uncut)
+            } else {
+                check::<f64>(&case, isa, halving, uncut)
+            }
         }
     }
 }
@@ -88,6 +92,6 @@ fn tiles_and_thrift_change_only_the_rounding() {
         // The first size is cut both ways, and the second across its columns.
         let (extent, lanes): (&[usize], _) = if turn % 6 == 0 { (&[3, 38, 38], 32) } else { (&[12, 170], 32) };
         let case = Case::new(extent, Outline::Ragged, lanes, terms, turn as u64);
-        check::<f64>(&case, Isa::available()[0], halvings(&case.lattice)[0], false);
+        check::<f64>(&case, Isa::available()[0], &halvings(&case.lattice)[0], false);
     }
 }

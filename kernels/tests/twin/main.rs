@@ -1,9 +1,10 @@
 //! Every kernel against a scalar twin that works on explicit matrices, on each instruction set of this CPU.
 
-mod band;
 mod blas;
+mod blocks;
 mod cases;
 mod coarsening;
+mod factors;
 mod fusion;
 mod matrix;
 mod measure;

@@ -18,7 +18,7 @@ impl Matrix {
         let (mut matrix, lane) = (Self::zero(lattice.nodes()), lane % stencil.width());
         for at in Lattice::positions(lattice.extent()) {
             let node = lattice.node(at);
-            matrix.add(node, node, stencil.leak_at(node).map_or(0.0, |leak| leak[lane].to_f64()));
+            matrix.add(node, node, stencil.row_sum_at(node).map_or(0.0, |row_sums| row_sums[lane].to_f64()));
             for (arm, &offset) in stencil.arms().iter().enumerate() {
                 let Some(other) = lattice.shifted(at, offset) else { continue };
                 let edge = stencil.edge(node, arm)[lane].to_f64();

@@ -54,13 +54,13 @@ fn residuals_norms_and_sums_match_the_matrix() {
             }
             if part == ADJOINT && kinds[node].is_active() {
                 let (d, state) = (case.weights.adjoint[lane], index(layout, STATE, node, lane));
-                let pull = matrix.get(at, state);
-                let terms = if kinds[node] == Kind::Steered {
-                    let size = data + (pull * x[state]).abs() + (load - residual).abs();
-                    [residual, size, pull]
+                let observation = matrix.get(at, state);
+                let terms = if kinds[node] == Kind::Controlled {
+                    let size = data + (observation * x[state]).abs() + (load - residual).abs();
+                    [residual, size, observation]
                 } else {
                     let lift = -matrix.get(state, index(layout, CONTROL, node, lane)) / matrix.get(state, state);
-                    [x[at], x[at].abs(), pull * lift / matrix.get(at, at)]
+                    [x[at], x[at].abs(), observation * lift / matrix.get(at, at)]
                 };
                 let mean = case.weights.mean.get(lane).unwrap_or(&0.0) * x[state];
                 for (which, term) in terms.map(|term| d * term).into_iter().chain([mean]).enumerate() {

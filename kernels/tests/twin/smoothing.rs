@@ -49,7 +49,7 @@ fn relax_steered(case: &Case, blocks: &Matrix, node: usize, damping: f64, [resid
     for group in 0..layout.widths[CONTROL] {
         let lanes = if case.terms.lanewise { group..group + 1 } else { 0..layout.widths[STATE] };
         let gain = damping / (load[node] + lanes.clone().map(response).sum::<f64>());
-        let change = residual[at(CONTROL, node, group)] * if case.gate[node] > 0.0 { gain } else { 1.0 };
+        let change = residual[at(CONTROL, node, group)] * if case.mask[node] > 0.0 { gain } else { 1.0 };
         x[at(CONTROL, node, group)] += change;
         lanes.for_each(|lane| x[at(STATE, node, lane)] += weights.control[lane] * change);
     }
@@ -80,7 +80,7 @@ fn check_sweeps(order: Order, damping: f64) {
             let residual = case.residual(&matrix, &x, rhs);
             for node in colour {
                 match case.lattice.kinds()[node] {
-                    Kind::Steered => relax_steered(&case, blocks, node, damping, [&residual, rhs], &mut x),
+                    Kind::Controlled => relax_steered(&case, blocks, node, damping, [&residual, rhs], &mut x),
                     _ => relax_free(&case, blocks, node, damping, &residual, &mut x),
                 }
             }

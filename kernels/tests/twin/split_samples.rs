@@ -40,9 +40,9 @@ fn half_of_case(whole: &Case, rank: usize) -> Case {
     let mut case = whole.convert::<f64>();
     let blocks = [&mut case.stiffness, &mut case.mass, &mut case.load];
     for block in blocks.into_iter().filter(|block| block.width() > 1) {
-        let mut part = Stencil::zeroed(&whole.lattice, block.arms(), block.width() / 2, !block.leak.is_empty());
+        let mut part = Stencil::zeroed(&whole.lattice, block.arms(), block.width() / 2, !block.row_sums.is_empty());
         part.edges.copy_from_slice(&half(&block.edges, rank));
-        part.leak.copy_from_slice(&half(&block.leak, rank));
+        part.row_sums.copy_from_slice(&half(&block.row_sums, rank));
         *block = part;
     }
     let weights = &mut case.weights;
@@ -59,11 +59,12 @@ fn half_of_vector(whole: &Case, values: &[f64], rank: usize) -> Vec<f64> {
     ours.map(|(_, &value)| value).collect()
 }
 
-fn run(case: &Case, [x, rhs]: &[Vec<f64>; 2], peers: Option<&dyn SampleSum>) -> [Vec<f64>; 2] {
+fn run(case: &Case, [x, rhs]: &[Vec<f64>; 2], processes: Option<&dyn SampleSum>) -> [Vec<f64>; 2] {
     let layout = case.layout();
     let (mut x, rhs, mut spare, mut product) =
         (vector(layout, x), vector(layout, rhs), Vector::zeroed(layout), Vector::zeroed(layout));
-    let pass = Pass { rhs: Some(rhs.fields()), peers, ..Pass::new(case.operator(Isa::available()[0]), x.fields_mut()) };
+    let pass =
+        Pass { rhs: Some(rhs.fields()), processes, ..Pass::new(case.operator(Isa::available()[0]), x.fields_mut()) };
     let steps = [Step::Relax(Order::Forward, 1.0), Step::Relax(Order::Simultaneous, 0.5), Step::Apply];
     Pass { spare: Some(spare.fields_mut()), product: Some(product.fields_mut()), ..pass }.run(&steps);
     [x, product].map(|result| result.values().to_vec())

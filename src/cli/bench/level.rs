@@ -11,7 +11,7 @@ pub struct Level<T: Real> {
     pub x: Vector<T>,
     rhs: Vector<T>,
     mass: Stencil<T>,
-    gate: Vec<T>,
+    mask: Vec<T>,
     weights: LaneWeights<T>,
 }
 
@@ -30,8 +30,8 @@ impl<T: Real> Level<T> {
         }
         let volume = T::of(1.0 / (cells * cells) as f64);
         let mut mass = Stencil::zeroed(&lattice, &[], 1, true);
-        mass.leak.fill(volume);
-        let gate: Vec<T> = lattice.kinds().iter().map(|kind| if kind.is_active() { T::ONE } else { T::ZERO }).collect();
+        mass.row_sums.fill(volume);
+        let mask: Vec<T> = lattice.kinds().iter().map(|kind| if kind.is_active() { T::ONE } else { T::ZERO }).collect();
         let weights = LaneWeights {
             mass: vec![T::ONE; lanes],
             adjoint: vec![T::of(1.0 / (COST * lanes as f64)); lanes],
@@ -40,21 +40,21 @@ impl<T: Real> Level<T> {
         };
 
         let (x, rhs) = (Vector::default(), Vector::default());
-        let mut level = Self { lattice, stiffness, x, rhs, mass, gate, weights };
+        let mut level = Self { lattice, stiffness, x, rhs, mass, mask, weights };
         let layout = level.pass(Isa::available()[0]).operator.layout();
         (level.x, level.rhs) = (Vector::zeroed(layout), Vector::zeroed(layout));
         // Every page gets values of its own: untouched ones would all be the system's one page of zeros, in cache.
         for (part, width) in level.rhs.fields_mut().into_array().into_iter().zip(layout.widths) {
-            for (node, &gate) in part.chunks_mut(width.max(1)).zip(&level.gate) {
-                node.fill(gate * volume);
+            for (node, &mask) in part.chunks_mut(width.max(1)).zip(&level.mask) {
+                node.fill(mask * volume);
             }
         }
         level
     }
 
     pub fn pass(&mut self, isa: Isa) -> Pass<'_, T> {
-        let Self { lattice, stiffness, x, rhs, mass, gate, weights } = self;
-        let coupling = Some(Coupling { mass, load: mass, gate, mean_gate: None, weights });
+        let Self { lattice, stiffness, x, rhs, mass, mask, weights } = self;
+        let coupling = Some(Coupling { mass, load: mass, mask, mean_scale: None, weights });
         let mut pass = Pass::new(Operator { isa, lattice, stiffness, fluctuation: None, coupling }, x.fields_mut());
         pass.rhs = Some(rhs.fields());
         pass

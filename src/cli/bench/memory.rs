@@ -7,43 +7,63 @@ use std::{env, fs, thread};
 
 use serde::{Deserialize, Serialize};
 
-use super::model::{COST, Size};
-use super::runner::{Runner, cells};
-use super::table::Cell;
-use crate::cli::Exit;
+use crate::base::error::{Error, Result};
+use crate::base::memory::peak_memory_bytes;
+use crate::cli::bench::aquifer;
+use crate::cli::bench::chaos::Case;
+use crate::cli::bench::model::{COST, Size};
+use crate::cli::bench::runner::{Runner, cells};
+use crate::cli::bench::table::Cell;
 use crate::cli::console::Console;
-use crate::cli::job::to_json;
+use crate::cli::console::to_json;
+use crate::cli::exit::Exit;
 use crate::io::results::failure_at;
-use crate::{Error, Field, Problem, Result, Sampling, Settings, Status, peak_memory_bytes};
+use crate::problem::Problem;
+use crate::problem::definition::field::Field;
+use crate::problem::definition::sampling::Sampling;
+use crate::records::report::Status;
+use crate::records::settings::Settings;
 
 const SHORT_RESTART: usize = 2;
 
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Model {
+    Smooth,
+    Channels,
+    Wells,
+    /// With so many time steps.
+    Heating(usize),
+    Chaos(Case),
+}
+
 /// What a child process is asked to do.
 #[derive(Serialize, Deserialize)]
-struct Probe {
-    size: Size,
-    restart: Option<usize>,
-    solves_again: bool,
+pub(crate) struct Probe {
+    pub model: Model,
+    pub size: Size,
+    pub restart: Option<usize>,
+    pub solves_again: bool,
 }
 
 /// One solve of a child process, with any set-up or update before it.
 #[derive(Serialize, Deserialize)]
-struct Measured {
+pub(crate) struct Measured {
     name: String,
-    unknowns: usize,
-    iterations: usize,
-    seconds: f64,
+    pub unknowns: usize,
+    pub iterations: usize,
+    pub ranks: Vec<usize>,
+    pub seconds: f64,
     page_faults: Option<usize>,
     peak_bytes: Option<u64>,
 }
 
 impl Measured {
-    fn peak_megabytes(&self) -> Option<f64> {
+    pub fn peak_megabytes(&self) -> Option<f64> {
         self.peak_bytes.map(|bytes| bytes as f64 / 1e6)
     }
 }
 
-pub(super) fn peak(runner: &mut Runner) -> Result<()> {
+pub(crate) fn peak(runner: &mut Runner) -> Result<()> {
     let sizes = runner.pick(
         vec![
             Size::new(&[320, 320], 16),
@@ -59,7 +79,8 @@ pub(super) fn peak(runner: &mut Runner) -> Result<()> {
     runner.begin("Peak resident memory of a process that solves one problem", &columns)?;
     for size in sizes {
         for restart in [None, Some(SHORT_RESTART)] {
-            for solve in ask(runner, &Probe { size: size.clone(), restart, solves_again: false })? {
+            for solve in ask(runner, &Probe { model: Model::Smooth, size: size.clone(), restart, solves_again: false })?
+            {
                 let share = solve.peak_bytes.map(|bytes| bytes as f64 / solve.unknowns as f64);
                 let restart = restart.map_or(Cell::Word("default"), Cell::Count);
                 let row =
@@ -71,18 +92,18 @@ pub(super) fn peak(runner: &mut Runner) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn reuse(runner: &mut Runner) -> Result<()> {
+pub(crate) fn reuse(runner: &mut Runner) -> Result<()> {
     let size = runner.pick(Size::new(&[256, 256], 64), Size::new(&[64, 64], 64));
     let columns = ["iterations", "seconds", "page faults", "peak MB"];
     runner.begin(&format!("Successive solves on one solver, {size}"), &columns)?;
-    for solve in ask(runner, &Probe { size, restart: None, solves_again: true })? {
+    for solve in ask(runner, &Probe { model: Model::Smooth, size, restart: None, solves_again: true })? {
         runner.row(&solve.name, cells![solve.iterations, solve.seconds, solve.page_faults, solve.peak_megabytes()])?;
     }
     Ok(())
 }
 
 /// Runs this command again as a probe. A probe that is refused, as for lack of memory, has no measurements.
-fn ask(runner: &Runner, probe: &Probe) -> Result<Vec<Measured>> {
+pub(crate) fn ask(runner: &Runner, probe: &Probe) -> Result<Vec<Measured>> {
     // The program may be an interpreter and a script, so all that came before the subcommand is kept.
     let mut launcher = env::args_os().take_while(|argument| argument != "bench");
     let program = launcher.next().unwrap_or_else(|| "cmg".into());
@@ -115,14 +136,20 @@ fn ask(runner: &Runner, probe: &Probe) -> Result<Vec<Measured>> {
 }
 
 /// The child's side of [`ask`].
-pub(super) fn serve(probe: &str, runner: &Runner, console: Console) -> Result<Exit> {
+pub(crate) fn serve(probe: &str, runner: &Runner, console: Console) -> Result<Exit> {
     let probe: Probe = serde_json::from_str(probe).map_err(|error| Error::invalid("--probe", error.to_string()))?;
     // The parent holds standard input open, so its end means that nobody waits for the answer.
     let _ = thread::Builder::new().spawn(|| {
         let _ = io::stdin().read(&mut [0]);
         process::exit(Exit::Interrupted as i32);
     });
-    let first = probe.size.problem()?;
+    let first = match probe.model {
+        Model::Smooth => probe.size.problem()?,
+        Model::Heating(steps) => probe.size.over_time(steps)?,
+        Model::Channels => aquifer::distributed(&probe.size)?,
+        Model::Wells => aquifer::wells(&probe.size)?,
+        Model::Chaos(case) => case.problem(runner)?,
+    };
     let mut problems: Vec<(&str, Problem)> = vec![("set-up and first solve", first.clone())];
     if probe.solves_again {
         let retargeted = first.to_builder().target(Field::formula("x * y * (1 - x) * (1 - y)")?).build()?;
@@ -135,11 +162,14 @@ pub(super) fn serve(probe: &str, runner: &Runner, console: Console) -> Result<Ex
             ("new samples", resampled),
         ]);
     }
-    let settings = Settings { restart: probe.restart, ..Settings::default() };
+    let settings = match probe.model {
+        Model::Chaos(case) => case.settings(),
+        _ => Settings { restart: probe.restart, ..Settings::default() },
+    };
     let (mut solver, mut measured) = (None, Vec::new());
     for (name, problem) in problems {
         let (faults, start) = (page_faults(), Instant::now());
-        let report = runner.prepare(&mut solver, &problem, &settings)?.solve()?.report;
+        let report = runner.prepare(&mut solver, &problem, &settings)?.optimise()?.report;
         if report.status != Status::Solved {
             console.alert(report.status);
             return Ok(report.status.into());
@@ -148,6 +178,7 @@ pub(super) fn serve(probe: &str, runner: &Runner, console: Console) -> Result<Ex
             name: name.into(),
             unknowns: report.unknowns,
             iterations: report.iterations.linear,
+            ranks: report.tensor_ranks.unwrap_or_default(),
             seconds: start.elapsed().as_secs_f64(),
             page_faults: page_faults().zip(faults).map(|(after, before)| after - before),
             peak_bytes: peak_memory_bytes(),

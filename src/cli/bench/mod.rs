@@ -1,16 +1,22 @@
 //! `cmg bench`: named suites of measurements on the user's machine.
 
+pub(crate) mod aquifer;
 mod baseline;
-mod level;
-mod memory;
-mod model;
-mod papers;
-mod robustness;
-mod roofline;
-mod run;
-mod runner;
-mod scaling;
-mod table;
+pub(crate) mod chaos;
+mod control_cg;
+mod horizon;
+pub(crate) mod level;
+pub(crate) mod memory;
+pub(crate) mod model;
+pub(crate) mod papers;
+pub(crate) mod robustness;
+pub(crate) mod roofline;
+pub(crate) mod run;
+pub(crate) mod runner;
+pub(crate) mod scaling;
+pub(crate) mod schemes;
+pub(crate) mod table;
+pub(crate) mod wells;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -19,17 +25,17 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
 use serde::Serialize;
 
-use self::runner::{Machine, Runner};
-use self::table::Table;
-use super::Exit;
-use super::console::Console;
-use super::job::to_json;
-use super::summary;
-use crate::Result;
+use crate::base::error::Result;
+use crate::cli::bench::runner::{Machine, RunOptions, Runner};
+use crate::cli::bench::table::Table;
+use crate::cli::console::Console;
+use crate::cli::console::to_json;
+use crate::cli::exit::Exit;
+use crate::cli::summary;
 use crate::io::results::failure_at;
-use crate::plot::write_trends_svg;
+use crate::plot::trends::write_trends_svg;
 
-pub(super) const EXAMPLES: &str = "\
+pub(crate) const EXAMPLES: &str = "\
 Examples:
   cmg bench                           list the suites
   cmg bench table-1 roofline
@@ -39,7 +45,7 @@ Examples:
 const ALL: &str = "all";
 
 #[derive(Args)]
-pub(super) struct Options {
+pub(crate) struct Options {
     /// The suites to run, or "all"; without any, they are listed
     #[arg(value_name = "SUITE", hide_possible_values = true, value_parser = suite_names())]
     suites: Vec<String>,
@@ -83,7 +89,9 @@ const SUITES: &[Suite] = &[
     suite("table-7.2", papers::preconditioners::h1_control, "preconditioner paper: MINRES with an H1 control"),
     suite("table-7.3", papers::preconditioners::monte_carlo, "preconditioner paper: MINRES with 10,000 samples"),
     suite("galerkin-dirichlet", papers::galerkin::dirichlet, "Dirichlet control paper: a near copy of Table 1"),
-    suite("galerkin-low-rank", papers::galerkin::stochastic_control, "low-rank paper: a near copy of Table 1"),
+    suite("galerkin-low-rank", papers::low_rank::stationary, "low-rank paper: near copies of Tables 1, 3 and 4"),
+    suite("galerkin-tensor-train", papers::low_rank::unsteady, "low-rank paper: a near copy of Table 6, over time"),
+    suite("galerkin-terms", papers::low_rank::many_terms, "the low-rank format with up to 10,626 polynomial terms"),
     suite("bounded", papers::bounded::refinement, "Table 5's hardest problem on finer grids"),
     suite("cvar", papers::cvar::methods, "both CVaR methods, timed against the risk-neutral solve"),
     suite("variance", papers::preconditioners::variance_term, "Table 7.3's problem with and without the variance term"),
@@ -94,8 +102,12 @@ const SUITES: &[Suite] = &[
     suite("reuse", memory::reuse, "page faults and memory growth of later solves on one solver"),
     suite("roofline", roofline::sweeps, "the finest level's sweep against the memory bandwidth"),
     suite("stretched", robustness::stretched, "stretched cells and anisotropy"),
+    suite("grids", schemes::against_equal_elements, "finite volumes and graded cells against equal elements"),
     suite("rough", robustness::rough, "generated rough and high-contrast coefficients"),
-    suite("baseline", baseline::cholesky, "the default against CG on the control with sparse Cholesky"),
+    suite("two-phase", robustness::two_phase, "two materials as the grid, the samples and the contrast grow"),
+    suite("baseline", baseline::run, "the default against the fastest preconditioned CG on the control"),
+    suite("time", horizon::run, "time and memory as the number of time steps grows"),
+    suite("wells", wells::run, "wells and limited sensors among channels, against a distributed control"),
 ];
 
 fn suite_names() -> PossibleValuesParser {
@@ -118,14 +130,15 @@ struct SuiteTable {
     table: Table,
 }
 
-pub(super) fn run(options: &Options, console: Console) -> Result<Exit> {
+pub(crate) fn run(options: &Options, console: Console) -> Result<Exit> {
     if !console.leads() {
         return Ok(Exit::Success);
     }
     if options.suites.is_empty() && options.probe.is_none() {
         return list(options.json, console);
     }
-    let mut runner = Runner::new(options, console)?;
+    let mut runner =
+        Runner::new(RunOptions { threads: options.threads, quick: options.quick, json: options.json }, console)?;
     if let Some(probe) = &options.probe {
         return memory::serve(probe, &runner, console);
     }

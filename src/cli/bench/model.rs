@@ -4,13 +4,21 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cli::summary::{count, grid};
-use crate::{Diffusion, Field, Grid, KarhunenLoeve, Problem, ProblemBuilder, Result, Sampling};
+use crate::base::error::Result;
+use crate::cli::summary::grid;
+use crate::problem::Problem;
+use crate::problem::builder::ProblemBuilder;
+use crate::problem::definition::diffusion::{Diffusion, KarhunenLoeve};
+use crate::problem::definition::field::Field;
+use crate::problem::definition::grid::Grid;
+use crate::problem::definition::sampling::Sampling;
+use crate::problem::definition::time::Time;
+use crate::problem::wording::count;
 
-pub(super) const COST: f64 = 1e-4;
+pub(crate) const COST: f64 = 1e-4;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Size {
+pub(crate) struct Size {
     pub cells: Vec<usize>,
     pub samples: usize,
 }
@@ -22,8 +30,18 @@ impl Size {
 
     /// A distributed control on the unit box. The coefficient is left to the caller.
     pub fn builder(&self) -> Result<ProblemBuilder> {
+        Ok(Problem::builder(Grid::new(&self.cells)).target(Field::formula(&self.target())?).cost(COST))
+    }
+
+    fn target(&self) -> String {
         let sines: String = ["x", "y", "z"].iter().take(self.cells.len()).map(|x| format!(" * sin(pi*{x})")).collect();
-        Ok(Problem::builder(Grid::new(&self.cells)).target(Field::formula(&format!("exp(x){sines}"))?).cost(COST))
+        format!("exp(x){sines}")
+    }
+
+    /// [`Self::problem`] with a target that rises and falls in so many steps up to t = 1.
+    pub fn over_time(&self, steps: usize) -> Result<Problem> {
+        let target = Field::formula(&format!("{} * sin(pi*t)", self.target()))?;
+        self.problem()?.to_builder().time(Time::new(steps, 1.0)).target(target).build()
     }
 
     /// With a smooth lognormal coefficient.
@@ -32,7 +50,7 @@ impl Size {
     }
 }
 
-pub(super) fn smooth_diffusion() -> Diffusion {
+pub(crate) fn smooth_diffusion() -> Diffusion {
     Diffusion::lognormal(KarhunenLoeve::new(0.5, 0.1_f64.sqrt(), 15))
 }
 

@@ -3,11 +3,16 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::model::{COST, Size, smooth_diffusion};
-use super::runner::{Runner, cells};
-use super::table::Cell;
+use crate::base::error::Result;
+use crate::cli::bench::model::{COST, Size, smooth_diffusion};
+use crate::cli::bench::runner::{Runner, cells};
+use crate::cli::bench::table::Cell;
 use crate::cli::summary::grid;
-use crate::{Array, Diffusion, Interpolation, Problem, Result, Sampling, Settings};
+use crate::problem::Problem;
+use crate::problem::array::Array;
+use crate::problem::definition::diffusion::Diffusion;
+use crate::problem::definition::sampling::Sampling;
+use crate::records::settings::{Interpolation, Method, Settings};
 
 const COLUMNS: [&str; 4] = ["unknowns", "iterations", "fallbacks", "seconds"];
 
@@ -16,7 +21,7 @@ fn default_row(runner: &mut Runner, problem: &Problem) -> Result<Vec<Cell>> {
     Ok(cells![run.unknowns(), run.iterations(), run.report().map(|report| report.fallbacks.len()), run.seconds()])
 }
 
-pub(super) fn stretched(runner: &mut Runner) -> Result<()> {
+pub(crate) fn stretched(runner: &mut Runner) -> Result<()> {
     let (shrink, samples) = (runner.pick(1, 4), runner.pick(32, 8));
     let shrunk = |cells: &[usize]| Size::new(&cells.iter().map(|count| count / shrink).collect::<Vec<_>>(), samples);
     runner.begin(&format!("Stretched cells and anisotropy on the unit box, N = {samples}"), &COLUMNS)?;
@@ -45,7 +50,7 @@ pub(super) fn stretched(runner: &mut Runner) -> Result<()> {
 
 /// How a coefficient follows from noise of unit variance.
 #[derive(Clone, Copy)]
-enum Material {
+pub(crate) enum Material {
     Lognormal {
         variance: f64,
     },
@@ -64,7 +69,7 @@ impl Material {
     }
 }
 
-pub(super) fn rough(runner: &mut Runner) -> Result<()> {
+pub(crate) fn rough(runner: &mut Runner) -> Result<()> {
     let lognormal = |variance| Material::Lognormal { variance };
     let two = |contrast| Material::Two { contrast };
     let fields: [(&str, &[usize], Material); 9] = [
@@ -80,7 +85,7 @@ pub(super) fn rough(runner: &mut Runner) -> Result<()> {
     ];
     let (sides, samples) = (runner.pick([128, 32], [32, 12]), runner.pick(16, 4));
     let title = format!("Rough coefficients on {}^2 and {}^3 cells, N = {samples}, cost {COST:e}", sides[0], sides[1]);
-    runner.begin(&title, &[&COLUMNS[..], &["shared"]].concat())?;
+    runner.begin(&title, &[&COLUMNS[..], &["gmres", "gmres s", "shared"]].concat())?;
     let shared = Settings {
         interpolation: Some(Interpolation::Shared),
         fallback: false,
@@ -89,14 +94,44 @@ pub(super) fn rough(runner: &mut Runner) -> Result<()> {
     };
     for (name, widths, material) in fields {
         let size = Size::new(&vec![sides[widths.len() - 2]; widths.len()], samples);
-        let values = noise(&size, widths).into_iter().map(|noise| material.coefficient(noise)).collect();
-        let kappa = Array::new([&[samples], &size.cells[..]].concat(), values)?;
-        let problem = size.builder()?.diffusion(Diffusion::samples(kappa)).build()?;
+        let problem = rough_problem(&size, widths, material, COST)?;
         let mut row = default_row(runner, &problem)?;
+        let cycles = runner.solve(&problem, &Settings { method: Method::Gmres, ..Settings::default() })?;
+        row.extend(cells![cycles.iterations(), cycles.seconds()]);
         row.push(runner.solve(&problem, &shared)?.iterations());
         runner.row(name, row)?;
     }
     Ok(())
+}
+
+pub(crate) fn two_phase(runner: &mut Runner) -> Result<()> {
+    let ([side, cube], [few, many]) = (runner.pick([96, 24], [16, 8]), runner.pick([8, 80], [2, 20]));
+    let cases = [
+        (Size::new(&[side; 2], few), 1e4, 1e-6),
+        (Size::new(&[side * 19 / 6; 2], few), 1e4, 1e-6),
+        (Size::new(&[side; 2], many), 1e4, 1e-6),
+        (Size::new(&[side; 2], many), 1e8, 1e-6),
+        (Size::new(&[side; 2], few / 2), 1e8, 1e-10),
+        (Size::new(&[cube; 3], few), 1e4, 1e-6),
+        (Size::new(&[cube; 3], few), 1e8, 1e-6),
+    ];
+    let columns = [&COLUMNS[..], &["ns/unknown"]].concat();
+    runner.begin("Two materials in bodies about ten cells wide, as the grid, N and the contrast grow", &columns)?;
+    for (size, contrast, cost) in cases {
+        let problem = rough_problem(&size, &vec![5; size.cells.len()], Material::Two { contrast }, cost)?;
+        let run = runner.solve(&problem, &Settings::default())?;
+        let (fallbacks, each) = (run.report().map(|report| report.fallbacks.len()), run.seconds().zip(run.unknowns()));
+        let each = each.map(|(seconds, unknowns)| 1e9 * seconds / unknowns as f64);
+        let row = cells![run.unknowns(), run.iterations(), fallbacks, run.seconds(), each];
+        runner.row(&format!("{size}, contrast {contrast:e}, cost {cost:e}"), row)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn rough_problem(size: &Size, widths: &[usize], material: Material, cost: f64) -> Result<Problem> {
+    let values = noise(size, widths).into_iter().map(|noise| material.coefficient(noise)).collect();
+    let kappa = Array::new([&[size.samples], &size.cells[..]].concat(), values)?;
+    size.builder()?.diffusion(Diffusion::samples(kappa)).cost(cost).build()
 }
 
 /// Samples of Gaussian noise with unit variance, summed over a periodic window of `widths` cells.

@@ -6,10 +6,11 @@ use std::time::Instant;
 use collective_mg_kernels::{Buffer, Isa, Kind, Order, Real, Step};
 use rayon::prelude::*;
 
-use super::level::Level;
-use super::model::Size;
-use super::runner::{Runner, cells};
-use crate::{Error, Result, memory};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::cli::bench::level::Level;
+use crate::cli::bench::model::Size;
+use crate::cli::bench::runner::{Runner, cells};
 
 const ROUNDS: usize = 7;
 
@@ -20,7 +21,7 @@ fn seconds_of(work: impl FnOnce()) -> f64 {
 }
 
 /// Three arrays, far larger than any cache, to stream through on the current pool.
-pub(super) struct Triad([Buffer<f64>; 3]);
+pub(crate) struct Triad([Buffer<f64>; 3]);
 
 impl Triad {
     pub fn new(runner: &Runner) -> Result<Self> {
@@ -72,7 +73,7 @@ fn necessary_bytes<T>(dim: usize, lanes: usize) -> usize {
     (vectors + edges + mass_and_gate) * size_of::<T>() + size_of::<Kind>()
 }
 
-pub(super) fn sweeps(runner: &mut Runner) -> Result<()> {
+pub(crate) fn sweeps(runner: &mut Runner) -> Result<()> {
     let sizes = runner.pick(
         vec![Size::new(&[1024; 2], 32), Size::new(&[512; 2], 128), Size::new(&[128; 3], 16), Size::new(&[64; 3], 128)],
         vec![Size::new(&[128; 2], 32), Size::new(&[24; 3], 16)],

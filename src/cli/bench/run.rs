@@ -1,13 +1,14 @@
 //! One timed solve, and the figures that tables take from it.
 
-use super::table::Cell;
-use crate::{Report, Solution};
+use crate::cli::bench::table::Cell;
+use crate::records::report::Report;
+use crate::records::solution::Solution;
 
 /// Far above what the tolerances of two methods explain.
 const AGREEMENT: f64 = 1e-5;
 
 /// Only a solve that met its tolerance has counts and a time.
-pub(super) enum Run {
+pub(crate) enum Run {
     Solved {
         solution: Box<Solution>,
         seconds: f64,

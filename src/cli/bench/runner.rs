@@ -8,13 +8,18 @@ use std::time::Instant;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::Serialize;
 
-use super::Options;
-use super::model::Size;
-use super::run::Run;
-use super::table::{Cell, Table};
+use crate::api::solver::Solver;
+use crate::base::error::{Error, Result};
+use crate::cli::bench::model::Size;
+use crate::cli::bench::run::Run;
+use crate::cli::bench::table::{Cell, Table};
 use crate::cli::console::Console;
-use crate::plot::Trends;
-use crate::{Error, Method, Problem, Result, Runtime, Settings, Solution, Solver, Status};
+use crate::plot::trends::Trends;
+use crate::problem::Problem;
+use crate::records::report::Status;
+use crate::records::settings::{Method, Settings};
+use crate::records::solution::Solution;
+use crate::runtime::context::Runtime;
 
 /// A timing is the best of this many solves, unless they have taken `ENOUGH_SECONDS` before that.
 const REPEATS: usize = 5;
@@ -24,10 +29,18 @@ const ENOUGH_SECONDS: f64 = 10.0;
 macro_rules! cells {
     ($($value:expr),* $(,)?) => { vec![$($crate::cli::bench::table::Cell::from($value)),*] };
 }
-pub(super) use cells;
+pub(crate) use cells;
+
+/// The command line's say in how suites run.
+#[derive(Clone, Copy)]
+pub(crate) struct RunOptions {
+    pub threads: Option<usize>,
+    pub quick: bool,
+    pub json: bool,
+}
 
 #[derive(Serialize)]
-pub(super) struct Machine {
+pub(crate) struct Machine {
     version: &'static str,
     cpu: Option<String>,
     pub simd: String,
@@ -47,12 +60,12 @@ fn cpu_name() -> Option<String> {
     Some(text.lines().find(|line| line.starts_with("model name"))?.split_once(':')?.1.trim().into())
 }
 
-pub(super) fn pool_of(threads: usize) -> Result<Arc<ThreadPool>> {
+pub(crate) fn pool_of(threads: usize) -> Result<Arc<ThreadPool>> {
     let pool = ThreadPoolBuilder::new().num_threads(threads).build();
     pool.map(Arc::new).map_err(|error| Error::invalid("threads", error.to_string()))
 }
 
-pub(super) struct Runner {
+pub(crate) struct Runner {
     pub machine: Machine,
     pub quick: bool,
     pub pool: Arc<ThreadPool>,
@@ -63,7 +76,7 @@ pub(super) struct Runner {
 }
 
 impl Runner {
-    pub fn new(options: &Options, console: Console) -> Result<Self> {
+    pub fn new(options: RunOptions, console: Console) -> Result<Self> {
         let threads = options.threads.unwrap_or_else(rayon::current_num_threads);
         // A first small solve checks the thread count, and tells which kernels the solver picks.
         let first = Size::new(&[4, 4], 1).problem()?;
@@ -110,7 +123,7 @@ impl Runner {
     /// Solves once on a solver that outlives the call.
     pub fn solve_on(&mut self, solver: &mut Option<Solver>, problem: &Problem, settings: &Settings) -> Result<Run> {
         let start = Instant::now();
-        let outcome = self.prepare(solver, problem, settings).and_then(Solver::solve);
+        let outcome = self.prepare(solver, problem, settings).and_then(Solver::optimise);
         self.judge(outcome, start.elapsed().as_secs_f64(), settings)
     }
 
@@ -138,7 +151,7 @@ impl Runner {
             }
             Ok(solution) => {
                 // The methods that serve for comparison run without a fallback, and some are known to fail.
-                self.default_missed |= settings.method == Method::Gmres && settings.fallback;
+                self.default_missed |= matches!(settings.method, Method::Auto | Method::Gmres) && settings.fallback;
                 return Ok(Run::Failed(solution.report.status.name()));
             }
             Err(error @ Error::OutOfMemory { .. }) => ("no-memory", error),

@@ -1,15 +1,16 @@
 //! Time as the grid, the sample count and the thread count grow.
 
-use super::model::Size;
-use super::roofline::Triad;
-use super::runner::{Runner, cells, pool_of};
-use crate::plot::Trends;
-use crate::{Result, Settings};
+use crate::base::error::Result;
+use crate::cli::bench::model::Size;
+use crate::cli::bench::roofline::Triad;
+use crate::cli::bench::runner::{Runner, cells, pool_of};
+use crate::plot::trends::Trends;
+use crate::records::settings::Settings;
 
 /// Smaller problems partly fit in cache, so they are left out of the spread.
 const LARGE_UNKNOWNS: usize = 6_000_000;
 
-pub(super) fn size(runner: &mut Runner) -> Result<()> {
+pub(crate) fn size(runner: &mut Runner) -> Result<()> {
     let grids =
         |sides: &[usize], dim, samples| sides.iter().map(|&side| Size::new(&vec![side; dim], samples)).collect();
     let samples = |cells: &[usize], counts: &[usize]| counts.iter().map(|&count| Size::new(cells, count)).collect();
@@ -53,7 +54,7 @@ pub(super) fn size(runner: &mut Runner) -> Result<()> {
     }
 }
 
-pub(super) fn threads(runner: &mut Runner) -> Result<()> {
+pub(crate) fn threads(runner: &mut Runner) -> Result<()> {
     let sizes = runner.pick(
         vec![Size::new(&[32, 32], 1000), Size::new(&[256, 256], 64), Size::new(&[64, 64, 64], 16)],
         vec![Size::new(&[64, 64], 32)],

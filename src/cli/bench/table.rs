@@ -5,8 +5,9 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::cli::summary::count;
-use crate::plot::{Trends, number};
+use crate::plot::axis::number;
+use crate::plot::trends::Trends;
+use crate::problem::wording::count;
 
 /// Rows are printed as they are measured, so widths cannot follow the contents.
 const CASE_WIDTH: usize = 32;
@@ -15,7 +16,7 @@ const UNKNOWNS_WIDTH: usize = 10;
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
-pub(super) enum Cell {
+pub(crate) enum Cell {
     /// Not published, or not measured.
     Empty,
     Count(usize),
@@ -62,7 +63,7 @@ struct Row {
 
 /// Each method that adds to a table returns the text that shows the addition.
 #[derive(Serialize)]
-pub(super) struct Table {
+pub(crate) struct Table {
     title: String,
     rows: Vec<Row>,
     summary: BTreeMap<String, Cell>,

@@ -1,38 +1,45 @@
-//! A start for Newton's method from the same problem on the next coarser grid.
+//! The same bounded problem on the next coarser grid, whose solution starts Newton's method.
 
 use std::sync::Arc;
 
-use collective_mg_kernels::{Buffer, Stencil, Transfer, Vector};
+use collective_mg_kernels::{Buffer, Stencil, Transfer};
 
-use super::Bounds;
-use super::newton::{Newton, Origin, Point};
-use crate::discrete::{Data, Operators};
+use crate::discrete::data::Data;
+use crate::discrete::operators::Operators;
+use crate::drivers::bounded::bounds::Bounds;
 use crate::drivers::quadratic::Quadratic;
-use crate::monitor::Monitor;
-use crate::{Interpolation, Result};
+use crate::drivers::stationary::system::StationarySystem;
+use crate::records::settings::Interpolation;
 
-/// Fewer controls than this say too little about the active set.
-const FEWEST_CONTROLS: usize = 30;
+/// On a grid with fewer controls, the next one says too little about the active set.
+const FEWEST_CONTROLS: usize = 120;
 
-/// Solves on the coarser grid, unless that cannot stand in for this one.
-pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<Option<Origin>> {
-    let (engine, data) = (&*fine.problem.engine, fine.problem.data);
-    let (operators, grids, system) = (engine.operators(), engine.grids(), engine.system(true));
-    let suits = engine.tuning().interpolation == Interpolation::Shared
+pub(crate) struct Coarser {
+    pub system: StationarySystem,
+    pub bounds: Bounds,
+    /// The interpolation: a fine node, a coarse node and its weight.
+    pub entries: Vec<(usize, usize, f64)>,
+}
+
+/// The problem on the coarser grid, unless that cannot stand in for this one.
+pub(crate) fn coarser(problem: &Quadratic, fine: &Bounds) -> Option<Coarser> {
+    let (solver, data) = problem.system.coarsenable()?;
+    let (operators, grids, system) = (solver.operators(), &solver.ladder.grids, &solver.system);
+    let suits = solver.ladder.strategy().cycle.interpolation == Interpolation::Shared
         && operators.fluctuation.is_none()
-        && !operators.lattice.is_steered();
+        && operators.control_space().is_load();
     if !suits
-        || grids.halved.is_empty()
-        || fine.bounds.nodes.len() < 4 * FEWEST_CONTROLS
-        || system.peers.any(data.is_lifted())
+        || grids.halvings.is_empty()
+        || fine.nodes.len() < FEWEST_CONTROLS
+        || system.processes.any(data.is_lifted())
     {
-        return Ok(None);
+        return None;
     }
     let lattices = [&*grids.lattices[0], &*grids.lattices[1]];
-    let mut transfer = Transfer::<f64>::multilinear(lattices[0], lattices[1], grids.halved[0]);
+    let mut transfer = Transfer::<f64>::multilinear(lattices[0], lattices[1], &grids.halvings[0]);
     let (entries, nodes) = (transfer.entries(lattices), lattices[1].nodes());
     // Equations are divided by a cell's volume, which grows.
-    let factor = 0.5f64.powi(grids.halved[0].iter().filter(|&&halved| halved).count() as i32);
+    let factor = grids.spacings[0].volume_over(&grids.spacings[1]);
     let restrict = |values: &[f64]| {
         let width = values.len() / lattices[0].nodes();
         let mut sums = Buffer::<f64>::zeroed(nodes * width);
@@ -44,53 +51,38 @@ pub(super) fn start(fine: &Newton, cost: f64, monitor: &mut Monitor) -> Result<O
     };
     let lumped = |block: &Stencil<f64>| {
         let mut sums = Stencil::zeroed(lattices[1], &[], 1, true);
-        sums.leak = restrict(&block.leak);
+        sums.row_sums = restrict(&block.row_sums);
         Arc::new(sums)
     };
 
     let mut stiffness = Stencil::default();
     transfer.galerkin(system.isa, lattices, &operators.stiffness, false, &mut stiffness);
-    stiffness.edges.iter_mut().chain(stiffness.leak.iter_mut()).for_each(|value| *value *= factor);
+    stiffness.edges.iter_mut().chain(stiffness.row_sums.iter_mut()).for_each(|value| *value *= factor);
     let load = lumped(&operators.load);
     let coarse = Operators {
         lattice: grids.lattices[1].clone(),
-        strength: grids.strengths[1],
+        spacing: grids.spacings[1].clone(),
         stiffness,
         live: operators.live.clone(),
         mass: lumped(&operators.mass),
-        load_diagonal: load.leak[..].into(),
+        observation: None,
+        load_diagonal: load.row_sums[..].into(),
         load,
         ..operators.without_samples()
     };
     let controlled: Vec<_> =
-        coarse.support().iter().enumerate().filter(|(_, gate)| **gate != 0.0).map(|(node, _)| node).collect();
+        coarse.support().iter().enumerate().filter(|(_, mask)| **mask != 0.0).map(|(node, _)| node).collect();
     let [lower, upper] = [0, 1].map(|side| {
         let mut weighted = vec![0.0; lattices[0].nodes()];
-        fine.bounds
-            .nodes
+        fine.nodes
             .iter()
-            .zip(&fine.bounds.limits)
-            .for_each(|(&node, limits)| weighted[node] = operators.load.leak[node] * limits[side]);
+            .zip(&fine.limits)
+            .for_each(|(&node, limits)| weighted[node] = operators.load.row_sums[node] * limits[side]);
         restrict(&weighted)
     });
     let limits =
-        controlled.iter().map(|&node| [lower[node], upper[node]].map(|sum| sum / coarse.load.leak[node])).collect();
-    let bounds = Bounds::scaled(controlled, limits, fine.bounds.l1);
+        controlled.iter().map(|&node| [lower[node], upper[node]].map(|sum| sum / coarse.load.row_sums[node])).collect();
+    let bounds = Bounds::scaled(controlled, limits, fine.l1);
     let data = Data::of_loads(restrict(&data.tracking), restrict(&data.forcing));
-
-    let (mut engine, mut x) = (engine.sibling(coarse)?, Vector::default());
-    let mut problem = Quadratic::new((&mut engine, &data), &mut x, fine.problem.weights(), cost, true);
-    let mut newton = Newton::new(&mut problem, &bounds, fine.settings, fine.label);
-    let origin = newton.origin(cost, monitor)?;
-    let limit = monitor.solves + 40;
-    let outcome = newton.iterate(origin, cost, (1e-2, limit), monitor)?;
-    if !outcome.residual.is_finite() {
-        return Ok(None);
-    }
-    let (found, mut point) =
-        (newton.point(), Point { control: vec![0.0; lattices[0].nodes()], pull: vec![0.0; lattices[0].nodes()] });
-    for &(child, parent, weight) in &entries {
-        point.pull[child] += weight * found.pull[parent];
-    }
-    Ok(Some(Origin { point, exact: false, cost }))
+    Some(Coarser { system: StationarySystem { solver: solver.sibling(coarse), data }, bounds, entries })
 }

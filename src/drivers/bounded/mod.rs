@@ -1,9 +1,7 @@
 //! Bounded and sparse controls, by the semismooth Newton method.
 
-mod bounds;
-mod coarse;
-mod newton;
-mod search;
-
-pub(crate) use bounds::Bounds;
-pub(super) use newton::Newton;
+pub(crate) mod bounds;
+pub(crate) mod coarse;
+mod continuation;
+pub(crate) mod newton;
+pub(crate) mod search;

@@ -1,197 +1,260 @@
 //! The semismooth Newton iteration, with its start and its continuation in the cost.
 
-use super::bounds::{Bounds, Piece};
-use super::coarse;
-use super::search::{Pair, step_length};
-use crate::drivers::quadratic::Quadratic;
-use crate::linear::{Goal, Outcome};
-use crate::monitor::{Monitor, Work};
-use crate::{NewtonStep, ResidualNorm, Result, Settings, Status};
+use collective_mg_kernels::Vector;
+
+use crate::base::error::Result;
+use crate::drivers::bounded::bounds::{Bounds, Piece};
+use crate::drivers::bounded::coarse::{Coarser, coarser};
+use crate::drivers::bounded::continuation::{COST_STEP, Continuation};
+use crate::drivers::bounded::search::{Merit, Pair, step_length};
+use crate::drivers::quadratic::{Quadratic, ROUGH_START};
+use crate::drivers::standstill::Standstill;
+use crate::linear::refinement::{Goal, Outcome};
+use crate::records::report::{NewtonStep, Status};
+use crate::records::settings::{LineSearch, ResidualNorm, Settings};
+use crate::runtime::monitor::{Monitor, Work};
 
 /// The factor by which an inexact solve reduces its residual, at first.
-const FIRST_REDUCTION: f64 = 2e-3;
+const FIRST_FORCING: f64 = 2e-3;
+/// Errors of inexact solves are the likely cause of many steps, so after each so many the forcing term falls tenfold.
+const STEPS_PER_FORCING: usize = 8;
+/// Only those errors can make a Newton step this short.
+const BLOCKED: f64 = 1e-8;
+/// An earlier solution is worth this many steps; one that takes more is too far away.
+const WARM_STEPS: usize = 8;
+/// On a coarser grid, this residual or this many steps settle the active set as far as that grid can.
+const COARSE_TOLERANCE: f64 = 1e-2;
+const COARSE_STEPS: usize = 40;
+/// Continuation starts at this share of the cost at which the control begins to act; below it Newton's method slows down.
+const ONSET: f64 = 0.03;
+/// A Dirichlet control's problem is usually well conditioned, which suits the envelope. Below about this relative cost,
+/// its directions that are barely observed take over, as a load's do.
+const ENVELOPE_COST: f64 = 1e-7;
+/// Below 1e-6 a Newton residual falls fast, unless rounding holds it up.
+const STANDSTILL: Standstill = Standstill { below: 1e-6, gain: 0.9, steps: 8, best: f64::INFINITY, idle: 0 };
 
-/// A control, and what its states ask of it times the cost, by stored node.
-#[derive(Clone)]
-pub(super) struct Point {
-    pub control: Vec<f64>,
-    pub pull: Vec<f64>,
-}
-
-pub(in crate::drivers) struct Newton<'a, 'q> {
-    pub problem: &'a mut Quadratic<'q>,
-    pub bounds: &'a Bounds,
-    pub settings: &'a Settings,
-    /// What the history says of the steps.
-    pub label: NewtonStep,
-    /// For a Dirichlet control, the largest curvature of the objective seen so far, over the control's mass.
-    curvature: f64,
+/// A control and its descent, by stored node.
+struct Point {
+    control: Vec<f64>,
+    descent: Vec<f64>,
 }
 
 /// Where an iteration begins.
-pub(super) struct Origin {
-    pub point: Point,
-    /// Whether the point's pull is that of its control, as a line search needs.
-    pub exact: bool,
-    pub cost: f64,
+struct Origin {
+    point: Point,
+    /// Whether the point's descent is that of its control, as a line search needs.
+    exact: bool,
+    cost: f64,
+}
+
+pub(crate) struct Newton<'a, 'q> {
+    problem: &'a mut Quadratic<'q>,
+    bounds: &'a Bounds,
+    settings: Settings,
+    /// What the history says of the steps.
+    label: NewtonStep,
+    /// Where steps search the envelope, the largest curvature of the objective seen so far, over the control's mass.
+    curvature: Option<f64>,
+    /// The factor by which an inexact solve reduces its residual.
+    forcing: f64,
+    /// The pieces on which the iterate was solved for; empty if it was not.
+    solved: Vec<Piece>,
 }
 
 impl<'a, 'q> Newton<'a, 'q> {
-    pub fn new(problem: &'a mut Quadratic<'q>, bounds: &'a Bounds, settings: &'a Settings, label: NewtonStep) -> Self {
+    pub fn new(problem: &'a mut Quadratic<'q>, bounds: &'a Bounds, label: NewtonStep) -> Self {
+        let (operators, settings) = (problem.system.operators(), problem.system.settings().clone());
         // That of the smoothest control, which reaches deepest.
-        let curvature = problem.cost + problem.engine.operators().lowest_eigenvalue().sqrt().recip();
-        Self { problem, bounds, settings, label, curvature }
+        let smoothest = operators.lowest_eigenvalue().sqrt().recip();
+        let is_damped = !operators.control_space().is_load() && problem.cost >= ENVELOPE_COST * smoothest;
+        let curvature = is_damped.then_some(problem.cost + smoothest);
+        Self { problem, bounds, settings, label, curvature, forcing: FIRST_FORCING, solved: Vec::new() }
     }
 
     /// Solves from the problem's iterate, or from nothing if that is cold.
     pub fn solve(&mut self, goal: Goal, monitor: &mut Monitor) -> Result<Outcome> {
         let cost = self.problem.cost;
         if !self.problem.cold {
-            self.problem.assess(monitor);
-            let point = self.point();
-            let (initial, first) = (self.residual(&point, &[]), monitor.solves);
+            self.problem.assess(monitor)?;
+            let (point, initial) = self.resume();
             if initial <= goal.tolerance {
                 return Ok(self.settle(Outcome { status: Status::Solved, iterations: 0, initial, residual: initial }));
             }
-            // An earlier solution is worth a few steps; one that takes more is too far away.
-            let patient = self.label.smoothing.is_some() || !self.settings.continuation;
-            let limit = if patient { usize::MAX } else { first + 8 };
-            let tolerance = goal.tolerance.max(goal.loose.min(goal.reduction * initial));
-            let outcome = self.iterate(Origin { point, exact: false, cost }, cost, (tolerance, limit), monitor)?;
-            if patient || outcome.status != Status::MaxIterations || monitor.solves < limit {
+            let may_restart = self.label.smoothing.is_none() && self.settings.continuation;
+            let limit = if may_restart { monitor.solves + WARM_STEPS } else { usize::MAX };
+            let outcome =
+                self.iterate(Origin { point, exact: false, cost }, cost, goal.target(initial), limit, monitor)?;
+            if outcome.status != Status::MaxIterations || monitor.solves < limit {
                 return Ok(Outcome { initial, ..outcome });
             }
         }
         let origin = self.origin(cost, monitor)?;
-        self.iterate(origin, cost, (goal.tolerance.max(goal.loose), usize::MAX), monitor)
+        self.iterate(origin, cost, goal.tolerance.max(goal.loose), usize::MAX, monitor)
+    }
+
+    /// The point and the residual of an iterate that has just been assessed. If it is all but a solution, its control
+    /// tells its pieces better than its descent does.
+    fn resume(&mut self) -> (Point, f64) {
+        let point = self.point();
+        let residual = self.residual(&point, &[]);
+        self.solved = self.bounds.pieces_of(self.problem.control());
+        let own = self.point();
+        match self.residual(&own, &[]) {
+            lower if lower < residual => (own, lower),
+            _ => {
+                self.solved.clear();
+                (point, residual)
+            }
+        }
     }
 
     /// A start for the cost `cost`: a coarser grid's solution, or the smallest control that the bounds allow.
-    pub(super) fn origin(&mut self, cost: f64, monitor: &mut Monitor) -> Result<Origin> {
+    fn origin(&mut self, cost: f64, monitor: &mut Monitor) -> Result<Origin> {
+        self.solved.clear();
         if self.settings.coarse_start
-            && let Some(origin) = monitor.counting(Work::Coarse, |monitor| coarse::start(self, cost, monitor))?
+            && let Some(coarser) = coarser(self.problem, self.bounds)
+            && let Some(point) = monitor.counting(Work::Coarse, |monitor| self.interpolate(coarser, cost, monitor))?
         {
-            return Ok(origin);
+            return Ok(Origin { point, exact: false, cost });
         }
         let mut control = vec![0.0; self.problem.control().len()];
         self.bounds.clip(&mut control);
-        let goal = Goal {
-            loose: if self.settings.inexact { 1e-3 } else { 0.0 },
-            reduction: 1.0,
-            ..Goal::exact(self.settings.tolerance)
-        };
-        self.problem.follow(control, goal, monitor)?;
-        let (point, operators) = (self.point(), self.problem.engine.operators());
-        if operators.lattice.is_steered() {
-            // A Dirichlet control's problem stays well conditioned however small the cost.
-            return Ok(Origin { point, exact: true, cost });
-        }
-        // At about this cost the control begins to act, and below it Newton's method slows down.
-        let reach: f64 =
-            self.bounds.nodes.iter().map(|&node| operators.load.leak[node] * point.pull[node].powi(2)).sum();
-        let lanes = self.problem.engine.system(true).peers.total(self.problem.weights().control.iter().sum());
-        let onset = 0.03 * reach * lanes / self.problem.engine.adjoint_load();
-        let continues = self.settings.continuation && onset.is_finite() && onset > 10.0 * cost;
+        let loose = if self.settings.inexact { ROUGH_START } else { 0.0 };
+        self.problem.follow(control, Goal { tolerance: self.settings.tolerance, loose, reduction: 1.0 }, monitor)?;
+        let (point, system) = (self.point(), &self.problem.system);
+        let reach: f64 = self
+            .bounds
+            .nodes
+            .iter()
+            .zip(self.areas())
+            .map(|(&node, area)| (point.descent[node] / self.row_unit(node)).powi(2) * area)
+            .sum();
+        let lanes = system.processes().total(self.problem.weights().control.iter().sum());
+        let onset = ONSET * reach * lanes / system.adjoint_load();
+        let continues =
+            self.settings.continuation && self.curvature.is_none() && onset.is_finite() && onset > COST_STEP * cost;
         Ok(Origin { point, exact: true, cost: if continues { onset } else { cost } })
     }
 
+    /// The descent of the coarser problem's solution, on this grid.
+    fn interpolate(&self, mut coarser: Coarser, cost: f64, monitor: &mut Monitor) -> Result<Option<Point>> {
+        let mut x = Vector::default();
+        let mut problem = Quadratic::new(&mut coarser.system, &mut x, self.problem.weights(), cost);
+        problem.cold = true;
+        let mut newton = Newton::new(&mut problem, &coarser.bounds, self.label);
+        let origin = newton.origin(cost, monitor)?;
+        let outcome = newton.iterate(origin, cost, COARSE_TOLERANCE, monitor.solves + COARSE_STEPS, monitor)?;
+        let (found, control) = (newton.point().descent, vec![0.0; self.problem.control().len()]);
+        let mut descent = control.clone();
+        coarser.entries.iter().for_each(|&(fine, coarse, weight)| descent[fine] += weight * found[coarse]);
+        Ok(outcome.residual.is_finite().then_some(Point { control, descent }))
+    }
+
     /// Newton steps from `origin` down to the cost `last`, until the residual meets the tolerance or the count of
-    /// solves its limit.
-    pub(super) fn iterate(
+    /// solves its limit: choose the active set, solve on it, search along the step.
+    fn iterate(
         &mut self,
         origin: Origin,
         last: f64,
-        (tolerance, limit): (f64, usize),
+        tolerance: f64,
+        limit: usize,
         monitor: &mut Monitor,
     ) -> Result<Outcome> {
         let Origin { point: mut base, mut exact, cost } = origin;
         self.problem.set_cost(cost);
-        let mut pieces = self.pieces(&base);
-        let mut total = Outcome { status: Status::MaxIterations, iterations: 0, initial: 1.0, residual: 1.0 };
-        let (mut tightness, mut best, mut idle) = (FIRST_REDUCTION, f64::INFINITY, 0);
-        for step in 0..self.settings.max_newton_steps {
+        self.forcing = FIRST_FORCING;
+        let (mut pieces, mut standstill) = (self.pieces(&base), STANDSTILL);
+        let may_retreat = self.settings.continuation && self.curvature.is_none() && limit == usize::MAX;
+        let mut path = Continuation::new(last, may_retreat);
+        let mut total = Outcome { status: Status::MaxIterations, iterations: 0, initial: f64::NAN, residual: f64::NAN };
+        for step in 1..=self.settings.max_newton_steps {
             if monitor.solves >= limit || monitor.iterations.newton >= self.settings.max_newton_steps {
                 break;
             }
             let is_last = self.problem.cost == last;
-            if !self.settings.warm_start {
-                self.problem.chill();
+            let outcome = self.solve_on(&pieces, tolerance, is_last, monitor)?;
+            if step == 1 {
+                (total.initial, total.residual) = (outcome.initial, outcome.initial);
             }
-            self.choose(&pieces);
-            let loose = if self.settings.inexact { tightness } else { 0.0 };
-            // A loose outer goal must not keep the solves too rough to find the active set.
-            let inner = tolerance.min(tightness.max(self.settings.tolerance));
-            let mut outcome = self.problem.solve(Goal { tolerance: inner, loose, reduction: tightness }, monitor)?;
-            let (mut trial, mut iterations) = (self.point(), outcome.iterations);
-            let mut found = self.pieces(&trial);
-            if is_last && found == pieces && outcome.status == Status::Solved && outcome.residual > tolerance {
-                // The active set has settled, so the same solve goes on to the end.
-                outcome = self.problem.solve(Goal::exact(tolerance), monitor)?;
-                (trial, iterations) = (self.point(), iterations + outcome.iterations);
-                found = self.pieces(&trial);
-            }
-            let residual = self.residual(&trial, &pieces);
-            let steered = self.problem.engine.operators().lattice.is_steered();
-            if steered && exact && found != pieces {
-                self.raise_curvature([&base, &trial]);
-            }
-            let pairs = [&base, &trial].map(|point| self.pair(point));
-            let searched = match exact && found != pieces {
-                true => step_length(
-                    (self.settings.line_search, steered),
-                    self.bounds,
-                    self.problem.cost,
-                    &self.areas(),
-                    [&pairs[0], &pairs[1]],
-                ),
-                false => 1.0,
-            };
-            // Only the errors of inexact solves can spoil the direction, and they are the likely cause of many steps.
-            let length = if searched < 1e-8 { 1.0 } else { searched };
-            tightness *= if searched < 1e-8 || step % 8 == 7 { 0.1 } else { 1.0 };
+            let trial = self.point();
+            let (has_settled, residual) = (self.pieces(&trial) == pieces, self.residual(&trial, &pieces));
+            let searched = if exact && !has_settled { self.search(&base, &trial) } else { 1.0 };
+            let length = if searched < BLOCKED { 1.0 } else { searched };
+            self.forcing *= if searched < BLOCKED || step.is_multiple_of(STEPS_PER_FORCING) { 0.1 } else { 1.0 };
             monitor.newton_step(NewtonStep {
                 cost: self.label.cost * (self.problem.cost / last),
                 residual: total.residual,
                 step_length: length,
-                linear_iterations: iterations,
+                linear_iterations: outcome.iterations,
                 linear_converged: outcome.status == Status::Solved,
                 ..self.label
             });
-            (total.iterations, total.residual) = (total.iterations + iterations, residual);
-            (best, idle) = if residual < 0.9 * best || residual > 1e-6 { (residual, 0) } else { (best, idle + 1) };
+            (total.iterations, total.residual) = (total.iterations + outcome.iterations, residual);
+            monitor.offer(residual, &trial.control);
             let ended = match outcome.status {
                 Status::Cancelled | Status::Breakdown => Some(outcome.status),
-                status if is_last && (residual <= tolerance || found == pieces && status != Status::Solved) => {
-                    Some(status)
-                }
+                status if is_last && (residual <= tolerance || has_settled && status != Status::Solved) => Some(status),
                 _ if monitor.poll() => Some(Status::Cancelled),
-                _ => (idle >= 8).then_some(Status::Stagnated),
+                _ => standstill.is_reached(residual).then_some(Status::Stagnated),
             };
             if let Some(status) = ended {
                 total.status = status;
                 break;
             }
 
-            for (from, to) in [(&mut base.control, &trial.control), (&mut base.pull, &trial.pull)] {
-                from.iter_mut()
-                    .zip(to)
-                    .for_each(|(from, to)| *from = if length == 1.0 { *to } else { *from + length * (to - *from) });
+            for (from, to) in [(&mut base.control, &trial.control), (&mut base.descent, &trial.descent)] {
+                let blend = |(from, &to): (&mut f64, &f64)| {
+                    *from = if length == 1.0 { to } else { *from + length * (to - *from) }
+                };
+                from.iter_mut().zip(to).for_each(blend);
             }
             (pieces, exact) = (self.pieces(&base), true);
-            if !is_last && (length > 0.5 || residual <= 1e-2) {
-                let next = self.problem.cost / 10.0;
-                self.problem.set_cost(if next < 2.0 * last { last } else { next });
-                (best, idle) = (f64::INFINITY, 0);
-                // The pieces predict the next solution better than the demand does.
-                exact = false;
+            if let Some(next) = path.next(self.problem.cost, length, residual) {
+                self.problem.set_cost(next);
+                // The pieces predict the next solution better than the descent does.
+                (standstill, exact) = (STANDSTILL, false);
             }
         }
-        if self.problem.cost != last {
+        if self.problem.cost != last || total.initial.is_nan() {
+            self.solved.clear();
             self.problem.set_cost(last);
-            self.problem.assess(monitor);
+            self.problem.assess(monitor)?;
             total.residual = self.residual(&self.point(), &[]);
+            total.initial = if total.initial.is_nan() { total.residual } else { total.initial };
         }
         Ok(self.settle(total))
+    }
+
+    /// Solves the linear system of an active set; to the tolerance only if it `may_end` the iteration and stays.
+    fn solve_on(&mut self, pieces: &[Piece], tolerance: f64, may_end: bool, monitor: &mut Monitor) -> Result<Outcome> {
+        if !self.settings.warm_start {
+            self.problem.restart();
+        }
+        self.choose(pieces);
+        self.solved = pieces.to_vec();
+        let loose = if self.settings.inexact { self.forcing } else { 0.0 };
+        // A loose outer goal must not keep the solves too rough to find the active set.
+        let inner = tolerance.min(self.forcing.max(self.settings.tolerance));
+        let rough = self.problem.solve(Goal { tolerance: inner, loose, reduction: self.forcing }, monitor)?;
+        if !(may_end
+            && rough.status == Status::Solved
+            && rough.residual > tolerance
+            && self.pieces(&self.point()) == pieces)
+        {
+            return Ok(rough);
+        }
+        let exact = self.problem.solve(Goal::exact(tolerance), monitor)?;
+        Ok(Outcome { iterations: rough.iterations + exact.iterations, initial: rough.initial, ..exact })
+    }
+
+    fn search(&mut self, from: &Point, to: &Point) -> f64 {
+        self.raise_curvature(from, to);
+        let merit = match self.curvature {
+            _ if self.settings.line_search == LineSearch::Residual => Merit::Residual,
+            Some(_) => Merit::Envelope,
+            None => Merit::Dual,
+        };
+        step_length(merit, self.bounds, self.problem.cost, &self.areas(), &self.pair(from), &self.pair(to))
     }
 
     /// The nonlinear residual of the iterate, which is `point` and was solved for on the pieces `solved`.
@@ -202,22 +265,22 @@ impl<'a, 'q> Newton<'a, 'q> {
             return residual;
         }
         // The plain norm weighs the control's rows by the cost, and would overlook a wrong active set.
-        let (Pair { control, demand }, mut squares) = (self.pair(point), [0.0, f64::MIN_POSITIVE]);
-        for (index, (control, demand)) in control.into_iter().zip(demand).enumerate() {
-            let (value, piece) = self.bounds.project(index, demand, self.problem.cost);
-            squares[0] += if solved.get(index) == Some(&piece) { 0.0 } else { (value - control).powi(2) };
-            squares[1] += (value * value).max(control * control);
+        let (Pair { control, trial }, mut wrong, mut whole) = (self.pair(point), 0.0, f64::MIN_POSITIVE);
+        for (index, (control, trial)) in control.into_iter().zip(trial).enumerate() {
+            let (value, piece) = self.bounds.project(index, trial, self.problem.cost);
+            wrong += if solved.get(index) == Some(&piece) { 0.0 } else { (value - control).powi(2) };
+            whole += (value * value).max(control * control);
         }
-        residual.max((squares[0] / squares[1]).sqrt())
+        residual.max((wrong / whole).sqrt())
     }
 
     /// Puts the control exactly where its pieces say. In a solved problem that moves it by less than the tolerance.
     fn settle(&mut self, outcome: Outcome) -> Outcome {
         let (pieces, nodes) = (self.pieces(&self.point()), self.problem.control().len());
-        let ((gate, values), control) =
+        let ((mask, values), control) =
             (self.bounds.rows(&pieces, self.problem.cost, nodes), self.problem.x.fields_mut().control);
         for &node in self.bounds.nodes.iter().filter(|_| outcome.status == Status::Solved) {
-            if gate[node] == 0.0 {
+            if mask[node] == 0.0 {
                 control[node] = values[node];
             } else if control[node] * values[node] > 0.0 {
                 control[node] = 0.0;
@@ -227,51 +290,68 @@ impl<'a, 'q> Newton<'a, 'q> {
         outcome
     }
 
-    pub(super) fn point(&self) -> Point {
-        Point { control: self.problem.control().to_vec(), pull: self.problem.pull() }
+    /// Where the control was free, its row makes the descent the cost's own gradient. That holds to the solve's accuracy
+    /// for the control, but a small cost would magnify the error of the adjoints.
+    fn point(&self) -> Point {
+        let (control, mut descent) = (self.problem.control().to_vec(), self.problem.descent());
+        if self.curvature.is_none() && !self.solved.is_empty() {
+            let charged = self.problem.system.operators().charged(&control);
+            for (&node, piece) in self.bounds.nodes.iter().zip(&self.solved) {
+                if let Piece::Free(sign) = *piece {
+                    descent[node] = self.problem.cost * charged[node] + f64::from(sign) * self.bounds.l1;
+                }
+            }
+        }
+        Point { control, descent }
+    }
+
+    /// A control row's descent per unit of the same as a function.
+    fn row_unit(&self, node: usize) -> f64 {
+        let operators = self.problem.system.operators();
+        if operators.control_space().is_load() { 1.0 } else { operators.area(node) }
     }
 
     fn areas(&self) -> Vec<f64> {
-        self.bounds.nodes.iter().map(|&node| self.problem.engine.operators().load.leak[node]).collect()
+        self.bounds.nodes.iter().map(|&node| self.problem.system.operators().area(node)).collect()
     }
 
-    /// Keeps the gradient step of [`Self::pair`] short enough for the curvature between two points.
-    fn raise_curvature(&mut self, points: [&Point; 2]) {
-        let ([from, to], mut sums) = (points.map(|point| self.pair(point)), [0.0; 2]);
+    /// Keeps the gradient step of [`Self::pair`] short enough for twice the curvature between two points.
+    fn raise_curvature(&mut self, from: &Point, to: &Point) {
+        let Some(curvature) = self.curvature else { return };
+        let (from, to, mut responses, mut steps) = (self.pair(from), self.pair(to), 0.0, 0.0);
         for (index, area) in self.areas().into_iter().enumerate() {
             let step = to.control[index] - from.control[index];
-            let response = step - (to.demand[index] - from.demand[index]);
-            sums = [sums[0] + area * response * response, sums[1] + area * step * step];
+            let response = step - (to.trial[index] - from.trial[index]);
+            (responses, steps) = (responses + area * response * response, steps + area * step * step);
         }
-        let excess = 2.0 * (sums[0] / sums[1]).sqrt();
+        let excess = 2.0 * f64::sqrt(responses / steps);
         if excess > 1.0 && excess.is_finite() {
-            self.curvature *= excess;
+            self.curvature = Some(curvature * excess);
         }
     }
 
     fn pair(&self, point: &Point) -> Pair {
-        let (operators, cost) = (self.problem.engine.operators(), self.problem.cost);
+        let (operators, cost) = (self.problem.system.operators(), self.problem.cost);
         let control: Vec<_> = self.bounds.nodes.iter().map(|&node| point.control[node]).collect();
-        let mut demand: Vec<_> = self.bounds.nodes.iter().map(|&node| point.pull[node] / cost).collect();
-        if operators.lattice.is_steered() {
-            // A gradient step, short enough to keep the forward-backward envelope convex.
-            let mut load = vec![0.0; point.control.len()];
-            operators.load.multiply(&operators.lattice, &point.control, &mut load);
-            let share = self.curvature / cost;
-            for (demand, &node) in demand.iter_mut().zip(&self.bounds.nodes) {
-                *demand = point.control[node] + (*demand - load[node]) / (share * operators.load.leak[node]);
+        let mut trial: Vec<_> = self.bounds.nodes.iter().map(|&node| point.descent[node] / cost).collect();
+        if !operators.control_space().is_load() {
+            // A gradient step; for the forward-backward envelope, short enough to keep that convex.
+            let curvature = self.curvature.unwrap_or(cost);
+            let load = operators.control_product(&point.control);
+            for (trial, &node) in trial.iter_mut().zip(&self.bounds.nodes) {
+                *trial = point.control[node] + (*trial - load[node]) / (curvature / cost * operators.area(node));
             }
         }
-        Pair { control, demand }
+        Pair { control, trial }
     }
 
     fn pieces(&self, point: &Point) -> Vec<Piece> {
-        let demand = self.pair(point).demand.into_iter().enumerate();
-        demand.map(|(index, demand)| self.bounds.project(index, demand, self.problem.cost).1).collect()
+        let trial = self.pair(point).trial.into_iter().enumerate();
+        trial.map(|(index, trial)| self.bounds.project(index, trial, self.problem.cost).1).collect()
     }
 
     fn choose(&mut self, pieces: &[Piece]) {
-        let (gate, values) = self.bounds.rows(pieces, self.problem.cost, self.problem.control().len());
-        self.problem.set_rows(gate, values);
+        let (mask, values) = self.bounds.rows(pieces, self.problem.cost, self.problem.control().len());
+        self.problem.set_rows(mask, values);
     }
 }

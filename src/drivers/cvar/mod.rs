@@ -1,10 +1,8 @@
 //! Risk-averse control: the smoothed conditional value at risk, by nonlinear elimination.
 
-mod control;
-mod risk;
-mod step;
-mod tail;
-mod threshold;
-
-pub(super) use control::{Cvar, Workspace};
-pub(super) use risk::{Risk, Weighing};
+pub(crate) mod bend;
+pub(crate) mod continuation;
+pub(crate) mod iterate;
+pub(crate) mod risk;
+pub(crate) mod step;
+pub(crate) mod threshold;

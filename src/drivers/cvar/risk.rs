@@ -3,7 +3,7 @@
 use crate::drivers::statistics::rising_root;
 
 #[derive(Clone, Copy)]
-pub(in crate::drivers) struct Risk<'a> {
+pub(crate) struct SmoothedCvar<'a> {
     pub weights: &'a [f64],
     pub level: f64,
     pub smoothing: f64,
@@ -12,7 +12,7 @@ pub(in crate::drivers) struct Risk<'a> {
 }
 
 /// The risk at some costs.
-pub(in crate::drivers) struct Weighing {
+pub(crate) struct Weighing {
     pub value: f64,
     pub threshold: f64,
     /// The first and second derivative by each cost, at a fixed threshold.
@@ -20,7 +20,7 @@ pub(in crate::drivers) struct Weighing {
     pub curvatures: Vec<f64>,
 }
 
-impl Risk<'_> {
+impl SmoothedCvar<'_> {
     /// The smoothed `max(x, 0)` and its two derivatives.
     fn plus(&self, x: f64) -> [f64; 3] {
         let s = (x / self.smoothing + 0.5).clamp(0.0, 1.0);
@@ -36,8 +36,7 @@ impl Risk<'_> {
         };
         let (least, most) = pairs()
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), (&cost, _)| (least.min(cost), most.max(cost)));
-        let ends = [(least - self.smoothing).next_down(), (most + self.smoothing).next_up()];
-        rising_root(slope, ends.map(|end| (end, slope(end))), 4.0 * f64::EPSILON)
+        rising_root(slope, (least - self.smoothing).next_down()..(most + self.smoothing).next_up(), 4.0 * f64::EPSILON)
     }
 
     pub fn weigh(&self, costs: &[f64]) -> Weighing {

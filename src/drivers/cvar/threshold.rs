@@ -1,16 +1,25 @@
 //! Newton's method on the threshold, with all else eliminated: Algorithm 3 of Ciaramella, Nobile and Vanzan,
 //! "A multigrid solver for PDE-constrained optimization with uncertain inputs".
 
-use super::Cvar;
-use super::step::Step;
+use crate::base::error::Result;
 use crate::discrete::lanes::dot;
-use crate::linear::Goal;
-use crate::monitor::Monitor;
-use crate::{Result, Status};
+use crate::drivers::cvar::iterate::Cvar;
+use crate::drivers::cvar::step::Step;
+use crate::linear::refinement::Goal;
+use crate::records::report::Status;
+use crate::runtime::monitor::Monitor;
+
+/// The control has followed the threshold after a nearly full step that is this share of the tail's defect.
+const NEARLY_FULL: f64 = 0.9;
+const SETTLED: f64 = 1e-2;
+/// Three digits of a derivative keep Newton's method fast.
+const DERIVATIVE: Goal = Goal { tolerance: 0.0, loose: 1e-4, reduction: 1e-3 };
+/// The derivative is positive, so below this share of its largest value it is all error.
+const FLATTEST: f64 = 1e-6;
 
 impl Cvar<'_> {
     /// Finds the threshold at which the tail's weight is within `slack` of what the level asks.
-    pub(super) fn find_threshold(&mut self, slack: f64, monitor: &mut Monitor) -> Result<Step> {
+    pub(crate) fn find_threshold(&mut self, slack: f64, monitor: &mut Monitor) -> Result<Step> {
         let step = self.search_threshold(slack, monitor);
         self.held = None;
         step
@@ -28,7 +37,9 @@ impl Cvar<'_> {
                 match step {
                     Step::Ended(Status::Solved) => break (weighing, defect),
                     Step::Ended(_) => return Ok(step),
-                    Step::Moved { length } if length > 0.9 && self.size < 1e-2 * defect.abs().clamp(slack, 1.0) => {
+                    Step::Moved { length }
+                        if length > NEARLY_FULL && self.size < SETTLED * defect.abs().clamp(slack, 1.0) =>
+                    {
                         break (weighing, defect);
                     }
                     Step::Moved { .. } => {}
@@ -42,12 +53,11 @@ impl Cvar<'_> {
             let next = if bend > 0.0 {
                 // The derivative takes one more solve: how the control follows the threshold.
                 let probe = (-defect / bend).clamp(-self.smoothing, self.smoothing);
-                let goal = Goal { loose: 1e-4, reduction: 1e-3, ..Goal::exact(self.model.settings.tolerance) };
+                let goal = Goal { tolerance: self.model.tolerance, ..DERIVATIVE };
                 self.solve_model(&weighing, probe, goal, monitor)?;
-                let (tail, control) = (&self.work.tail, self.x.fields().control);
-                let change: Vec<f64> =
-                    tail.x.fields().control.iter().zip(control).map(|(new, old)| new - old).collect();
-                threshold - defect / (bend - dot(&tail.sensitivity[1], &change) / probe).clamp(1e-6 * bend, bend)
+                let (proposal, control) = (self.proposal(), self.x.fields().control);
+                let change: Vec<f64> = proposal.iter().zip(control).map(|(new, old)| new - old).collect();
+                threshold - defect / (bend - dot(&self.weight_by_control, &change) / probe).clamp(FLATTEST * bend, bend)
             } else {
                 self.held = None;
                 self.risk().weigh(&self.costs).threshold

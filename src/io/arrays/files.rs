@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 use std::path::{Path, PathBuf};
 
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// The entries in the order given, each glob replaced by its matches.
-pub(super) fn expand(entries: &[PathBuf]) -> Result<Vec<PathBuf>> {
+pub(crate) fn expand(entries: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for entry in entries {
         match pattern(entry) {

@@ -1,86 +1,85 @@
 //! Telling a file's format from its content, and failing that from its extension.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek};
-
-use super::binary::{mat, npy, npz};
-use super::request::Request;
-use super::text::{Document, eclipse, gslib, table};
+use crate::base::error::Result;
+use crate::io::arrays::binary::{hdf5, mat, netcdf, npy, npz, workbook};
+use crate::io::arrays::content::Content;
+use crate::io::arrays::foreign;
+use crate::io::arrays::found::Found;
+use crate::io::arrays::request::Request;
+use crate::io::arrays::source::Holds;
+use crate::io::arrays::text::{Document, eclipse, esri, gslib, modflow, table};
 use crate::io::text::decode;
-use crate::{Array, Result};
+use crate::problem::array::origin::SAMPLE_AXIS;
 
 /// Reads the request's file with the reader for its format.
-pub(super) fn read(request: &Request) -> Result<Array> {
-    let metadata = fs::metadata(request.path).map_err(|error| request.io_error(error))?;
-    if !metadata.is_file() {
-        return Err(request.invalid("is not a plain file; for the files in a folder, use a glob such as `k/*.npy`"));
+pub(crate) fn read(request: &Request) -> Result<Found> {
+    let content = Content::open(request)?;
+    let was_packed = content.was_packed();
+    let mut found = read_content(request, content)?;
+    if let Some(format) = found.reading.format.as_mut().filter(|_| was_packed) {
+        *format += " in gzip";
     }
-    let bytes = metadata.len();
-    let (file, head) = open(request).map_err(|error| request.io_error(error))?;
-    let extension = request.path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    if head.starts_with(npy::MAGIC) {
-        npy::read(request, file, bytes)
-    } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
-        npz::read(request, file, bytes)
-    } else if let Some(big_endian) = mat::is_big_endian(&head) {
-        mat::read(request, file, bytes, big_endian)
-    } else if let Some(cause) = unreadable(&head, &extension) {
-        Err(request.invalid(cause))
-    } else {
-        read_text(request, file, bytes, &extension)
+    if request.holds == Holds::Series {
+        let rename = |axis: &mut String| *axis = if axis == SAMPLE_AXIS { "row" } else { "time and value" }.into();
+        found.reading.axes.iter_mut().for_each(rename);
     }
+    Ok(found)
 }
 
-/// The file, positioned at its start, and enough of its first bytes to recognise it.
-fn open(request: &Request) -> io::Result<(File, Vec<u8>)> {
-    let mut file = File::open(request.path)?;
-    let mut head = Vec::with_capacity(mat::HEADER_BYTES);
-    (&mut file).take(mat::HEADER_BYTES as u64).read_to_end(&mut head)?;
-    file.rewind()?;
-    Ok((file, head))
+fn read_content(request: &Request, mut content: Content) -> Result<Found> {
+    let head = &content.head;
+    if head.starts_with(npy::MAGIC) {
+        Ok(npy::read(request, content)?.in_format("NumPy .npy"))
+    } else if let Some(big_endian) = mat::is_big_endian(head) {
+        Ok(mat::read(request, content, big_endian)?.in_format("MATLAB"))
+    } else if mat::is_version_7_3(head) {
+        Ok(hdf5::read_matlab(request, content)?.in_format("MATLAB v7.3"))
+    } else if netcdf::is_classic(head) {
+        netcdf::read_classic(request, content)
+    } else if hdf5::recognises(head) {
+        hdf5::read(request, content)
+    } else if let Some(cause) = foreign::refusal(head, &content.extension) {
+        Err(request.invalid(cause))
+    } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
+        match workbook::recognises(&mut content) {
+            true => Ok(workbook::read(request, content)?.in_format("Excel workbook")),
+            false => Ok(npz::read(request, content)?.in_format("NumPy .npz")),
+        }
+    } else if let Some(cause) = not_text(head, &content.extension) {
+        Err(request.invalid(cause))
+    } else {
+        read_text(request, content)
+    }
 }
 
 /// Why a file in none of the binary formats is not to be read as text either.
-fn unreadable(head: &[u8], extension: &str) -> Option<String> {
-    let cause = match (head, extension) {
-        ([], _) => "the file is empty",
-        _ if mat::is_version_7_3(head) => {
-            return Some(format!("MATLAB v7.3 files cannot be read; {}", mat::RESAVE));
-        }
-        _ if head.starts_with(b"version https://git-lfs") => {
-            "this is a Git LFS pointer; fetch the data with git lfs pull"
-        }
-        (_, "mat") => return Some(format!("not a MATLAB file of v5 to v7; {}", mat::RESAVE)),
-        (_, "npy" | "npz") => "not a NumPy file, despite its name; write it with numpy.save or numpy.savez",
-        ([0x89, b'H', b'D', b'F', ..], _) => "HDF5 files cannot be read; save the array as .npy",
-        ([0x1f, 0x8b, ..], _) => "the file is compressed with gzip; unpack it first",
-        ([0xd0, 0xcf, 0x11, 0xe0, ..], _) => "spreadsheets cannot be read; save the sheet as CSV",
+fn not_text(head: &[u8], extension: &str) -> Option<String> {
+    let cause = match extension {
+        _ if head.is_empty() => "the file is empty",
+        "mat" => return Some(format!("not a MATLAB file of v5 to v7.3; {}", mat::RESAVE)),
+        "npy" | "npz" => "not a NumPy file, despite its name; write it with numpy.save or numpy.savez",
         _ if decode(head).contains('\0') => {
-            "neither text nor a .npy, .npz or MATLAB file; save the array as one of these"
+            "neither text nor a NumPy, MATLAB, HDF5, NetCDF or Excel file; save the array as one of these"
         }
         _ => return None,
     };
     Some(cause.to_owned())
 }
 
-fn read_text(request: &Request, mut file: File, bytes: u64, extension: &str) -> Result<Array> {
-    request.require_memory(bytes)?;
-    let mut content = Vec::new();
-    file.read_to_end(&mut content).map_err(|error| request.io_error(error))?;
-    if !content.is_ascii() {
-        // Decoding may copy the text, and reserves up to three bytes for each one.
-        request.require_memory(3 * bytes)?;
-    }
-    let text = decode(&content);
+fn read_text(request: &Request, content: Content) -> Result<Found> {
+    let extension = content.extension.clone();
+    let text = content.into_text(request)?;
     let document = Document::new(request, &text);
-    let reader = match extension {
-        "csv" | "tsv" => table::read,
+    let reader = match extension.as_str() {
+        _ if esri::recognises(&document) => esri::read,
         "gslib" => gslib::read,
         "inc" | "grdecl" => eclipse::read,
+        _ if modflow::has_control_records(&document) => modflow::read,
+        "csv" | "tsv" => table::read,
         _ if eclipse::recognises(&document) => eclipse::read,
         _ if gslib::recognises(&document) => gslib::read,
         "out" if gslib::resembles(&document) => gslib::read,
         _ => table::read,
     };
-    reader(&document)
+    Ok(Found { gaps_have_places: true, ..reader(&document)? })
 }

@@ -1,58 +1,33 @@
 //! Array files: finding them, telling their formats apart and fitting them to a grid.
 
-mod binary;
-mod files;
-mod format;
-mod reorder;
-mod request;
-mod shape;
-mod stack;
-mod text;
+pub(crate) mod binary;
+pub(crate) mod content;
+pub(crate) mod dense;
+pub(crate) mod fields;
+pub(crate) mod files;
+pub(crate) mod foreign;
+pub(crate) mod format;
+pub(crate) mod found;
+pub(crate) mod gap;
+pub(crate) mod layers;
+pub(crate) mod recode;
+pub(crate) mod reorder;
+pub(crate) mod request;
+pub(crate) mod selection;
+pub(crate) mod shape;
+pub(crate) mod source;
+pub(crate) mod stack;
+pub(crate) mod text;
 
-use std::path::PathBuf;
+use std::path::Path;
 
+use crate::base::error::{Error, Result};
+use crate::io::arrays::request::Request;
+use crate::io::arrays::shape::Writer;
+use crate::io::arrays::source::{ArraySource, Holds, Layout, Loading};
+use crate::io::arrays::stack::Part;
+use crate::problem::array::{Array, value_count};
 pub use binary::npy::write_npy;
-use request::Request;
-
-use crate::problem::array::value_count;
-use crate::{Array, Error, Result};
-
-/// Where an array is stored.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ArraySource {
-    /// One file, or several with one sample each. An entry may be a glob, whose matches come in natural order.
-    pub files: Vec<PathBuf>,
-    /// The array, variable or keyword to read from a file that holds several.
-    pub key: Option<String>,
-    /// How the samples of a text table were flattened.
-    pub order: Option<Order>,
-}
-
-impl ArraySource {
-    /// The only array in a file, or in each match of a glob.
-    pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { files: vec![path.into()], key: None, order: None }
-    }
-}
-
-/// The order in which a field's values were flattened into a row or a column.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Order {
-    /// The last axis runs fastest, as in NumPy.
-    #[default]
-    C,
-    /// The x axis runs fastest, as in Fortran and MATLAB.
-    F,
-}
-
-/// When the files of a list are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Loading {
-    AtOnce,
-    /// Each when its sample is first needed, for a process that holds only some of the samples.
-    OnDemand,
-}
 
 /// Reads an array of shape `grid_shape` or, if `sample_axis` allows it and the source has one, `[N, ..grid_shape]`.
 ///
@@ -72,11 +47,34 @@ pub(crate) fn load_array(
     }
     let paths = files::expand(&source.files)?;
     let Some(path) = paths.first() else { return Err(Error::invalid("file", "the list of files is empty")) };
-    let request =
-        Request { path, key: source.key.as_deref(), order: source.order, grid: grid_shape, sample_axis, listed: false };
-    match paths.len() {
-        1 => format::read(&request),
-        _ if sample_axis => stack::read(&request, &paths, loading),
-        count => Err(request.invalid(format!("is the first of {count} files, but only one field is wanted here"))),
+    let request = Request { sample_axis, ..Request::new(path, source, grid_shape) };
+    if request.raster {
+        request.refuse_order("layout = \"raster\"")?;
     }
+    if paths.len() == 1 {
+        return Ok(format::read(&request)?.into_array());
+    }
+    let source = ArraySource { files: paths.clone(), ..source.clone() };
+    if let Some(steps) = request.steps().filter(|&steps| stack::has_steps(&request, steps)) {
+        return stack::read(&request, source, Part::Steps(steps), loading);
+    }
+    let files_per_sample = layers::files_per_sample(&request, &paths)?;
+    if !request.takes(paths.len() / files_per_sample) {
+        let count = paths.len();
+        return Err(request.invalid(format!("is the first of {count} files, but only one field is wanted here")));
+    }
+    stack::read(&request, source, Part::Layer(files_per_sample), loading)
+}
+
+/// An array that was given as a raster under `key`, with its axes in the order x, y, z.
+pub(crate) fn from_raster(
+    key: &str,
+    raster: &Array,
+    grid_shape: &[usize],
+    sample_axis: bool,
+    holds: Holds,
+) -> Result<Array> {
+    let source = ArraySource { layout: Some(Layout::Raster), holds, ..ArraySource::new(key) };
+    let request = Request { sample_axis, ..Request::new(Path::new(key), &source, grid_shape) };
+    Ok(dense::read(&request, raster.shape(), Writer::NumPy, || raster.to_vec())?.array)
 }

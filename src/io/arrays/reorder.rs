@@ -1,20 +1,20 @@
 //! Bringing stored values into C order.
 
-use super::Order;
-use super::request::Request;
-use crate::{Array, Result};
+use crate::base::error::Result;
+use crate::io::arrays::request::Request;
+use crate::io::arrays::source::Order;
 
 /// Values per block of the copy, few enough for both sides to stay in the first-level cache.
 const BLOCK_LEN: usize = 1024;
 
 /// The distance between neighbours along each axis, if the fastest axis has distance `unit`.
-pub(super) fn strides(shape: &[usize], order: Order, unit: usize) -> Vec<usize> {
+pub(crate) fn strides(shape: &[usize], order: Order, unit: usize) -> Vec<usize> {
     let faster_axes = |axis: usize| if order == Order::C { &shape[axis + 1..] } else { &shape[..axis] };
     (0..shape.len()).map(|axis| unit * faster_axes(axis).iter().product::<usize>()).collect()
 }
 
 /// The array, in C order, whose entry `[i, j, ..]` is `stored[start + i * strides[0] + j * strides[1] + ..]`.
-pub(super) fn gather(
+pub(crate) fn gather(
     request: &Request,
     mut stored: Vec<f64>,
     start: usize,
@@ -36,26 +36,15 @@ pub(super) fn gather(
     Ok(values)
 }
 
-/// Where `count` fields lie among stored values. Field `n` starts at `start + n * field_stride`.
-pub(super) struct Fields {
-    pub count: usize,
-    pub start: usize,
-    pub field_stride: usize,
-    /// The distance between neighbours along each axis of the grid.
-    pub strides: Vec<usize>,
-}
-
-impl Fields {
-    /// `count` fields one after another, x running fastest in each.
-    pub fn x_fastest(request: &Request, count: usize) -> Self {
-        Self { count, start: 0, field_stride: request.field_len(), strides: strides(request.grid, Order::F, 1) }
-    }
-
-    /// The fields as an array, which has a sample axis only if there are several.
-    pub fn gather(&self, request: &Request, stored: Vec<f64>) -> Result<Array> {
-        let shape = [&[self.count], request.grid].concat();
-        let values = gather(request, stored, self.start, &shape, &[&[self.field_stride], &self.strides[..]].concat())?;
-        Array::new(if self.count == 1 { request.grid.to_vec() } else { shape }, values)
+/// Sorts one axis of values in C order, so that index `i` along it takes what index `from[i]` held.
+pub(crate) fn sort_axis(values: &mut [f64], shape: &[usize], axis: usize, from: &[usize]) {
+    let inner: usize = shape[axis + 1..].iter().product();
+    let mut unsorted = vec![0.0; shape[axis] * inner];
+    for slab in values.chunks_exact_mut(unsorted.len()) {
+        unsorted.copy_from_slice(slab);
+        for (part, &from) in slab.chunks_exact_mut(inner).zip(from) {
+            part.copy_from_slice(&unsorted[from * inner..][..inner]);
+        }
     }
 }
 

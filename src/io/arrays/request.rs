@@ -4,14 +4,15 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
-use super::Order;
-use crate::{Error, Result, memory};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::io::arrays::source::{ArraySource, Holds, Layout, Order};
 
 /// The most names that a message lists.
 const LISTED_NAMES: usize = 12;
 
 /// A file's text as messages show it: short, and free of control characters.
-pub(super) fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     let mut letters = text.chars().map(|letter| if letter.is_control() { ' ' } else { letter });
     let shown: String = letters.by_ref().take(40).collect();
     format!("`{shown}{}`", if letters.next().is_some() { "..." } else { "" })
@@ -19,19 +20,50 @@ pub(super) fn quoted(text: &str) -> String {
 
 /// The array wanted from one file.
 #[derive(Clone, Copy)]
-pub(super) struct Request<'a> {
+pub(crate) struct Request<'a> {
     pub path: &'a Path,
     pub key: Option<&'a str>,
     pub order: Option<Order>,
+    /// Whether the axes are layer, row, column.
+    pub raster: bool,
+    pub allow_missing: bool,
     /// The shape of one field. No axis is empty, and the product does not overflow.
     pub grid: &'a [usize],
     /// Whether the file may hold several samples.
     pub sample_axis: bool,
     /// Whether the file is one of several.
     pub listed: bool,
+    pub holds: Holds,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    /// Asks for one field from `path`, which is among the files of `source`.
+    pub fn new(path: &'a Path, source: &'a ArraySource, grid: &'a [usize]) -> Self {
+        let ArraySource { key, order, layout, allow_missing, .. } = source;
+        let (key, raster) = (key.as_deref(), *layout == Some(Layout::Raster));
+        Self {
+            path,
+            key,
+            order: *order,
+            raster,
+            allow_missing: *allow_missing,
+            grid,
+            sample_axis: false,
+            listed: false,
+            holds: source.holds,
+        }
+    }
+
+    /// Whether the file may hold so many fields.
+    pub fn takes(&self, fields: usize) -> bool {
+        fields == 1 || (fields > 1 && self.sample_axis)
+    }
+
+    /// The number of time steps, if the file may hold them for each of several samples.
+    pub fn steps(&self) -> Option<usize> {
+        if let (Holds::Steps(steps), true) = (self.holds, self.sample_axis) { Some(steps) } else { None }
+    }
+
     /// The number of values in one field.
     pub fn field_len(&self) -> usize {
         self.grid.iter().product()
@@ -78,6 +110,14 @@ impl Request<'_> {
         Ok(())
     }
 
+    /// Like [`Self::pick`], for names that are paths within the file. `key` may leave out the groups.
+    pub fn pick_nested(&self, names: &[impl AsRef<str>], mark: char) -> Result<usize> {
+        let key = self.key.map(|key| key.trim_start_matches('/').replace('/', &mark.to_string()));
+        let request = Request { key: key.as_deref(), ..*self };
+        let last_parts: Vec<_> = names.iter().filter_map(|name| name.as_ref().rsplit(mark).next()).collect();
+        request.pick(names).or_else(|error| request.pick(&last_parts).map_err(|_| error))
+    }
+
     /// The index of the name that `key` picks, or of the only name. An exact match comes before one in another case.
     pub fn pick(&self, names: &[impl AsRef<str>]) -> Result<usize> {
         let indices = |matches: &dyn Fn(&str) -> bool| -> Vec<usize> {
@@ -108,6 +148,13 @@ impl Request<'_> {
         match self.key {
             Some(_) => Err(self.invalid(format!("`key` does not apply: {format} holds one array; remove it"))),
             None => Ok(()),
+        }
+    }
+
+    pub fn refuse_layout(&self, format: &str) -> Result<()> {
+        match self.raster {
+            true => Err(self.invalid(format!("`layout` does not apply: {format} fixes its own order; remove it"))),
+            false => Ok(()),
         }
     }
 

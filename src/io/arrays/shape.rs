@@ -1,19 +1,19 @@
 //! Fitting a stored shape to the grid, and saying what to do when it does not fit.
 
-use super::request::Request;
-use crate::Result;
+use crate::base::error::Result;
+use crate::io::arrays::request::Request;
 use crate::problem::array::value_count;
 
 /// The program that a binary file comes from, which decides how exact a shape is and how remedies are spelled.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Writer {
+pub(crate) enum Writer {
     NumPy,
     /// It has no 1-D arrays and drops trailing axes of length 1, so such axes carry no meaning.
     Matlab,
 }
 
 /// The shape that an array stored with shape `found` takes on the grid.
-pub(super) fn fit(request: &Request, found: &[usize], writer: Writer) -> Result<Vec<usize>> {
+pub(crate) fn fit(request: &Request, found: &[usize], writer: Writer) -> Result<Vec<usize>> {
     let grid = request.grid;
     let is_field = |shape: &[usize]| shape == grid || (writer == Writer::Matlab && squeezed(shape) == squeezed(grid));
     let samples = found.split_first().filter(|(_, rest)| is_field(rest)).map(|(&count, _)| count);
@@ -32,6 +32,20 @@ pub(super) fn fit(request: &Request, found: &[usize], writer: Writer) -> Result<
     )))
 }
 
+/// A stored shape with its axes of samples and of time steps as one, and the number of steps if it has both.
+pub(crate) fn merge_steps(request: &Request, stored: &[usize]) -> (Vec<usize>, Option<usize>) {
+    match (stored, request.steps()) {
+        (&[samples, count, ref field @ ..], Some(steps))
+            if count == steps
+                && (steps > 1 || field.len() == request.grid.len())
+                && value_count(field) == Some(request.field_len()) =>
+        {
+            ([&[samples.saturating_mul(steps)], field].concat(), Some(steps))
+        }
+        _ => (stored.to_vec(), None),
+    }
+}
+
 fn remedy(request: &Request, found: &[usize], writer: Writer) -> &'static str {
     let grid = request.grid;
     let spelled = |numpy, matlab| if writer == Writer::NumPy { numpy } else { matlab };
@@ -45,7 +59,8 @@ fn remedy(request: &Request, found: &[usize], writer: Writer) -> &'static str {
         )
     } else if field.iter().eq(grid.iter().rev()) {
         spelled(
-            "bring its axes into the order x, y, z with transpose",
+            "bring its axes into the order x, y, z with transpose, or set layout = \"raster\" if they are layer, \
+             row, column",
             "bring its axes into the order x, y, z with permute",
         )
     } else if let Some(remedy) = cells_or_nodes(field, grid) {
@@ -58,21 +73,23 @@ fn remedy(request: &Request, found: &[usize], writer: Writer) -> &'static str {
 }
 
 /// The remedy where nothing more particular is known.
-pub(super) const CHANGE_ONE: &str = "change `grid.cells` or the file, so that they agree";
+pub(crate) const CHANGE_ONE: &str = "change `grid.cells` or the file, so that they agree";
 
 /// The remedy for a field with one value more, or one fewer, along every axis.
-pub(super) fn cells_or_nodes(field: &[usize], grid: &[usize]) -> Option<&'static str> {
+pub(crate) fn cells_or_nodes(field: &[usize], grid: &[usize]) -> Option<&'static str> {
     let exceeds =
         |a: &[usize], b: &[usize]| a.iter().map(|length| length.checked_sub(1)).eq(b.iter().copied().map(Some));
     if exceeds(field, grid) {
         Some("it has one value too many along each axis; cell fields take one value per cell, not per node")
     } else {
-        exceeds(grid, field).then_some("it has one value too few along each axis; node fields take one value per node")
+        exceeds(grid, field).then_some(
+            "it has one value too few along each axis; node fields take one value per node, or per = \"cell\"",
+        )
     }
 }
 
 /// The remedy for several samples where one field is wanted.
-pub(super) fn one_field_only(request: &Request) -> &'static str {
+pub(crate) fn one_field_only(request: &Request) -> &'static str {
     if request.listed {
         "each file of a list or glob must hold one sample"
     } else {
@@ -81,7 +98,7 @@ pub(super) fn one_field_only(request: &Request) -> &'static str {
 }
 
 /// Checks the grid that a file declares. Axes of length 1 do not count, so a vertical section fits a 2D grid.
-pub(super) fn check_declared(request: &Request, declared: &[usize]) -> Result<()> {
+pub(crate) fn check_declared(request: &Request, declared: &[usize]) -> Result<()> {
     if squeezed(declared) == squeezed(request.grid) {
         return Ok(());
     }
@@ -89,19 +106,35 @@ pub(super) fn check_declared(request: &Request, declared: &[usize]) -> Result<()
     Err(request.invalid(format!("the file declares the shape {declared}, but the grid needs {grid}: {CHANGE_ONE}")))
 }
 
+/// The number of fields in a run of `held` values.
+pub(crate) fn count_fields(request: &Request, held: usize) -> Result<usize> {
+    let (len, grid) = (request.field_len(), tuple(request.grid));
+    let remedy = match (held / len, held % len) {
+        (count, 0) if request.takes(count) => return Ok(count),
+        (2.., 0) => one_field_only(request),
+        _ => CHANGE_ONE,
+    };
+    Err(request.invalid(format!("the file has {held} values, but a field of shape {grid} has {len}: {remedy}")))
+}
+
 /// The shapes that a request accepts.
-pub(super) fn wanted(request: &Request) -> String {
+pub(crate) fn wanted(request: &Request) -> String {
     let field = tuple(request.grid);
-    if request.sample_axis { format!("{field} or (N, {})", field.trim_matches(['(', ',', ')'])) } else { field }
+    let lengths = field.trim_matches(['(', ',', ')']);
+    match request.steps() {
+        Some(steps) => format!("{field}, (N, {lengths}), or over time ({steps}, {lengths}) or (N, {steps}, {lengths})"),
+        None if request.sample_axis => format!("{field} or (N, {lengths})"),
+        None => field,
+    }
 }
 
 /// A shape without its axes of length 1.
-pub(super) fn squeezed(shape: &[usize]) -> Vec<usize> {
+pub(crate) fn squeezed(shape: &[usize]) -> Vec<usize> {
     shape.iter().copied().filter(|&length| length != 1).collect()
 }
 
 /// A shape as Python writes it.
-pub(super) fn tuple(shape: &[usize]) -> String {
+pub(crate) fn tuple(shape: &[usize]) -> String {
     let lengths: Vec<_> = shape.iter().map(usize::to_string).collect();
     format!("({}{})", lengths.join(", "), if shape.len() == 1 { "," } else { "" })
 }

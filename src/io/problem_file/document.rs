@@ -1,16 +1,15 @@
 //! Parses a problem file's text, and remembers where each key came from so that errors can show it.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use toml::de::{DeTable, DeValue};
 
-use super::Value;
-use super::repair::repair;
-use super::tables::TABLES;
-use super::value::{child_path, is_within, normal_key};
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::keys::{LISTS, TABLES};
+use crate::io::problem_file::repair::repair;
+use crate::io::problem_file::value::{Value, child_path, is_within, normal_key};
 use crate::problem::wording::excerpt;
-use crate::{Error, Result};
 
 const SHOWN_CHARACTERS: usize = 120;
 
@@ -19,26 +18,36 @@ enum Origin {
     /// Counted from 1.
     Line(usize),
     Override(String),
+    /// The place in another file.
+    Row(String),
     /// Set by the calling program, which has no line to show.
     Caller,
 }
 
+/// Where an entry of a list comes from, once files have given way to their rows.
+pub(crate) struct Lineage {
+    /// Its index before.
+    pub entry: usize,
+    /// The place of its row, and the keys that the row gives.
+    pub row: Option<(String, Vec<&'static str>)>,
+}
+
 /// The text behind a tree of values. The default has none, and leaves errors as they are.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Document {
+pub(crate) struct Document {
     name: Option<String>,
     text: String,
-    origins: HashMap<String, Origin>,
+    origins: BTreeMap<String, Origin>,
 }
 
 impl Document {
-    pub(super) fn parse(name: Option<String>, text: &str) -> Result<(Self, Value)> {
+    pub(crate) fn parse(name: Option<String>, text: &str) -> Result<(Self, Value)> {
         let text =
             text.trim_start_matches('\u{feff}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
         let repaired = repair(&text);
         let line_ends: Vec<usize> = repaired.match_indices('\n').map(|(offset, _)| offset).collect();
         let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
-        let mut document = Self { name, text, origins: HashMap::new() };
+        let mut document = Self { name, text, origins: BTreeMap::new() };
         let table = DeTable::parse(&repaired).map_err(|error| {
             let line = line_at(error.span().map_or(0, |span| span.start.min(repaired.trim_end().len())));
             let remedy = syntax_remedy(repaired.lines().nth(line - 1).unwrap_or_default());
@@ -51,22 +60,45 @@ impl Document {
     }
 
     /// Notes that `key`, and all below it, now comes from an override.
-    pub(super) fn overridden(&mut self, key: String, assignment: &str) {
+    pub(crate) fn overridden(&mut self, key: String, assignment: &str) {
         self.record(key, Origin::Override(excerpt(assignment, SHOWN_CHARACTERS)));
     }
 
     /// Notes that `key`, and all below it, now comes from the calling program.
-    pub(super) fn replaced(&mut self, key: String) {
+    pub(crate) fn replaced(&mut self, key: String) {
         self.record(key, Origin::Caller);
     }
 
     fn record(&mut self, key: String, origin: Origin) {
-        self.origins.retain(|known, _| !is_within(known, &key));
+        self.take(&key);
         self.origins.insert(key, origin);
     }
 
+    /// Removes `key` and all below it, and returns what follows `key` in each path.
+    fn take(&mut self, key: &str) -> Vec<(String, Origin)> {
+        let similar = self.origins.range(key.to_owned()..).take_while(|(known, _)| known.starts_with(key));
+        let within = similar.filter(|(known, _)| is_within(known, key));
+        let taken: Vec<_> = within.map(|(known, origin)| (known[key.len()..].to_owned(), origin.clone())).collect();
+        taken.iter().for_each(|(rest, _)| drop(self.origins.remove(&format!("{key}{rest}"))));
+        taken
+    }
+
+    /// Gives the entries of `list` their new indices.
+    pub(crate) fn renumber(&mut self, list: &str, lineages: &[Lineage]) {
+        let count = lineages.last().map_or(0, |last| last.entry + 1);
+        let before: Vec<_> = (0..count).map(|entry| self.take(&format!("{list}[{entry}]"))).collect();
+        for (index, Lineage { entry, row }) in lineages.iter().enumerate() {
+            let path = format!("{list}[{index}]");
+            self.origins.extend(before[*entry].iter().map(|(rest, origin)| (format!("{path}{rest}"), origin.clone())));
+            if let Some((place, keys)) = row {
+                keys.iter().for_each(|key| drop(self.take(&child_path(&path, key))));
+                self.origins.insert(path, Origin::Row(place.clone()));
+            }
+        }
+    }
+
     /// Adds to an error the line of its key or, if that was not given, of the table around it.
-    pub(super) fn locate(&self, mut error: Error) -> Error {
+    pub(crate) fn locate(&self, mut error: Error) -> Error {
         let (Error::Invalid { place, cause } | Error::Unsupported { place, cause }) = &mut error else { return error };
         let ends = std::iter::once(place.len()).chain(place.rmatch_indices(['.', '[']).map(|(end, _)| end));
         // A file's name, or a place that is located already, may start like a key.
@@ -82,6 +114,7 @@ impl Document {
                 *place = format!("{}: {place}", self.place(*line));
             }
             Some(Origin::Override(assignment)) => *place = format!("--set {assignment}: {place}"),
+            Some(Origin::Row(row)) => *place = format!("{row}: {place}"),
             Some(Origin::Caller) => {}
             None => {
                 if let Some(name) = self.name.as_ref().filter(|_| is_key) {
@@ -105,7 +138,7 @@ impl Document {
 }
 
 /// Parses one value, as in an override.
-pub(super) fn parse_value(text: &str) -> Result<Value, String> {
+pub(crate) fn parse_value(text: &str) -> Result<Value, String> {
     let repaired = repair(text);
     let value = DeValue::parse(repaired.trim()).map_err(|error| error.message().to_owned())?;
     convert(value.get_ref(), "value", &mut |_, _| {}).map_err(|error| error.to_string())
@@ -143,7 +176,7 @@ fn convert(value: &DeValue, path: &str, record: &mut dyn FnMut(&str, usize)) -> 
             for (key, item) in pairs {
                 let mut path = child_path(path, &normal_key(key.get_ref()));
                 record(&path, key.span().start);
-                if path == "boundary" && item.get_ref().is_table() {
+                if LISTS.contains(&&*path) && item.get_ref().is_table() {
                     path.push_str("[0]");
                 }
                 entries.push((key.get_ref().to_string(), convert(item.get_ref(), &path, record)?));

@@ -4,12 +4,16 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::document::Document;
-use super::folder::Folder;
-use super::tables::{self, Purpose};
-use super::{ProblemFile, Value, overrides};
-use crate::io::{Loading, text};
-use crate::{Error, Problem, Result};
+use crate::base::error::{Error, Result};
+use crate::io::arrays::source::Loading;
+use crate::io::problem_file::document::Document;
+use crate::io::problem_file::folder::Folder;
+use crate::io::problem_file::tables::Purpose;
+use crate::io::problem_file::value::Value;
+use crate::io::problem_file::{ProblemFile, devices, overrides, picks, tables};
+use crate::io::text;
+use crate::problem::Problem;
+use crate::problem::array::Array;
 
 const MOST_BYTES: u64 = 16 << 20;
 
@@ -17,11 +21,31 @@ const MOST_BYTES: u64 = 16 << 20;
 /// Building it again reuses the arrays and modes of the last build, so that a solver keeps what did not change.
 #[derive(Clone, Debug)]
 pub struct Draft {
-    value: Value,
-    document: Arc<Document>,
+    keys: Keys,
     folder: Folder,
     built: Option<Problem>,
     processes: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+struct Keys {
+    value: Value,
+    document: Arc<Document>,
+    /// The tables of devices whose rows have become entries.
+    tables: Vec<(String, Array)>,
+}
+
+impl Keys {
+    fn with_rows(mut self, folder: &Folder) -> Result<Self> {
+        let document = Arc::make_mut(&mut self.document);
+        self.tables.extend(devices::expand(&mut self.value, document, folder).map_err(|error| document.locate(error))?);
+        Ok(self)
+    }
+
+    /// Made ready for `key` to be set.
+    fn open_to(self, key: &str, folder: &Folder) -> Result<Self> {
+        if picks::reaches_rows(key) { self.with_rows(folder) } else { Ok(self) }
+    }
 }
 
 impl Draft {
@@ -52,22 +76,27 @@ impl Draft {
 
     /// Takes a table of the file's tables. Its paths are relative to `base_dir`.
     pub fn from_value(value: Value, base_dir: &Path) -> Self {
-        Self { value, document: Arc::default(), folder: Folder::new(base_dir), built: None, processes: None }
+        let keys = Keys { value, document: Arc::default(), tables: Vec::new() };
+        Self { keys, folder: Folder::new(base_dir), built: None, processes: None }
     }
 
     fn from_text(name: Option<String>, text: &str, base_dir: &Path) -> Result<Self> {
         let (document, value) = Document::parse(name, text)?;
-        Ok(Self { document: Arc::new(document), ..Self::from_value(value, base_dir) })
+        let mut draft = Self::from_value(value, base_dir);
+        draft.keys.document = Arc::new(document);
+        Ok(draft)
     }
 
     /// Sets a key such as `control.cost` or `boundary[0].value`; `None` removes it. Files that the new value names
     /// are read anew. On an error nothing changes.
     pub fn set(&mut self, key: &str, value: Option<Value>) -> Result<()> {
-        let mut root = self.value.clone();
-        let path = overrides::set(&mut root, key, value)?;
-        self.value = root;
-        self.folder.forget(&path);
-        Arc::make_mut(&mut self.document).replaced(path);
+        let mut keys = self.keys.clone().open_to(key, &self.folder)?;
+        for path in overrides::set(&mut keys.value, key, value)? {
+            self.folder.forget(&path);
+            keys.tables.retain(|(list, _)| *list != path);
+            Arc::make_mut(&mut keys.document).replaced(path);
+        }
+        self.keys = keys;
         Ok(())
     }
 
@@ -77,10 +106,15 @@ impl Draft {
     }
 
     /// Applies the command line's `table.key=value`s.
-    pub(crate) fn overridden(mut self, assignments: &[String]) -> Result<Self> {
-        for assignment in assignments {
-            let path = overrides::apply(&mut self.value, assignment)?;
-            Arc::make_mut(&mut self.document).overridden(path, assignment);
+    pub(crate) fn overridden<'a>(mut self, assignments: &'a [String]) -> Result<Self> {
+        let key_of = |assignment: &'a String| assignment.split('=').next().unwrap_or_default();
+        // A table's file is settled before its rows are changed.
+        let (of_rows, others): (Vec<_>, Vec<_>) = assignments.iter().partition(|it| picks::reaches_rows(key_of(it)));
+        for assignment in others.into_iter().chain(of_rows) {
+            self.keys = self.keys.open_to(key_of(assignment), &self.folder)?;
+            for path in overrides::apply(&mut self.keys.value, assignment)? {
+                Arc::make_mut(&mut self.keys.document).overridden(path, assignment);
+            }
         }
         Ok(self)
     }
@@ -104,9 +138,11 @@ impl Draft {
     }
 
     fn build_for(&mut self, purpose: Purpose) -> Result<ProblemFile> {
-        let read = tables::read(&self.value, &self.folder, purpose, self.built.as_ref());
-        let (problem, settings) = read.map_err(|error| self.document.locate(error))?;
+        let Keys { value, document, tables } = self.keys.clone().with_rows(&self.folder)?;
+        let read = tables::read(&value, &self.folder, purpose, self.built.as_ref());
+        let (problem, settings) = read.map_err(|error| document.locate(error))?;
+        let problem = problem.having_read(&[self.folder.arrays(), tables].concat());
         self.built = Some(problem.clone());
-        Ok(ProblemFile { problem, settings, document: self.document.clone() })
+        Ok(ProblemFile { problem, settings, document })
     }
 }

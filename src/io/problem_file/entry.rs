@@ -2,31 +2,32 @@
 
 use std::fmt::Display;
 
-use super::Value;
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::value::Value;
+use crate::problem::formula::Formula;
 use crate::problem::wording::nearest;
-use crate::{Error, Formula, Result};
 
 #[derive(Clone)]
-pub(super) struct Entry<'a> {
+pub(crate) struct Entry<'a> {
     /// The whole path, such as `boundary[1].value`.
-    pub(super) key: String,
-    pub(super) value: &'a Value,
+    pub(crate) key: String,
+    pub(crate) value: &'a Value,
 }
 
 impl<'a> Entry<'a> {
-    pub(super) fn new(key: impl Into<String>, value: &'a Value) -> Self {
+    pub(crate) fn new(key: impl Into<String>, value: &'a Value) -> Self {
         Self { key: key.into(), value }
     }
 
-    pub(super) fn invalid(&self, cause: impl Into<String>) -> Error {
+    pub(crate) fn invalid(&self, cause: impl Into<String>) -> Error {
         Error::invalid(if self.key.is_empty() { "the problem" } else { &self.key }, cause)
     }
 
-    pub(super) fn expected(&self, what: &str) -> Error {
+    pub(crate) fn expected(&self, what: &str) -> Error {
         self.invalid(format!("must be {what}, not {}", self.value.describe()))
     }
 
-    pub(super) fn boolean(&self) -> Result<bool> {
+    pub(crate) fn boolean(&self) -> Result<bool> {
         match self.value {
             Value::Bool(value) => Ok(*value),
             Value::Text(text) => text.to_lowercase().parse().map_err(|_| self.expected("true or false")),
@@ -35,7 +36,7 @@ impl<'a> Entry<'a> {
     }
 
     /// A number, or a formula without variables such as `"2*pi"`.
-    pub(super) fn number(&self) -> Result<f64> {
+    pub(crate) fn number(&self) -> Result<f64> {
         match self.value {
             Value::Number(value) => Ok(*value),
             Value::Integer(value) => Ok(*value as f64),
@@ -45,7 +46,7 @@ impl<'a> Entry<'a> {
         }
     }
 
-    pub(super) fn whole<T: TryFrom<i128>>(&self) -> Result<T> {
+    pub(crate) fn whole<T: TryFrom<i128>>(&self) -> Result<T> {
         const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
         let whole = match self.value {
             Value::Integer(value) => Some(*value),
@@ -59,11 +60,11 @@ impl<'a> Entry<'a> {
         T::try_from(whole).map_err(|_| self.invalid(format!("{whole} is too large")))
     }
 
-    pub(super) fn text(&self) -> Result<&'a str> {
+    pub(crate) fn text(&self) -> Result<&'a str> {
         if let Value::Text(text) = self.value { Ok(text) } else { Err(self.expected("text in quotes")) }
     }
 
-    pub(super) fn formula(&self) -> Result<Formula> {
+    pub(crate) fn formula(&self) -> Result<Formula> {
         let parsed = match self.value {
             Value::Text(text) => Formula::parse(text),
             Value::Number(_) | Value::Integer(_) => Formula::parse(&self.value.describe()),
@@ -73,7 +74,7 @@ impl<'a> Entry<'a> {
     }
 
     /// The choice that the text names, in any letter case and with `-`, `_` or a space between words.
-    pub(super) fn choice<T: Copy + Display>(&self, choices: &[T]) -> Result<T> {
+    pub(crate) fn choice<T: Copy + Display>(&self, choices: &[T]) -> Result<T> {
         let names: Vec<String> = choices.iter().map(T::to_string).collect();
         let names: Vec<&str> = names.iter().map(String::as_str).collect();
         let word = self.text().unwrap_or_default().trim().replace(['_', ' '], "-");
@@ -86,7 +87,7 @@ impl<'a> Entry<'a> {
     }
 
     /// Reads each item of a list or a one-dimensional array. Any other value is a list of one.
-    pub(super) fn each<T>(&self, read: impl Fn(&Entry) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn each<T>(&self, read: impl Fn(&Entry) -> Result<T>) -> Result<Vec<T>> {
         let item = |(index, value): (usize, &Value)| read(&Entry::new(format!("{}[{index}]", self.key), value));
         match self.value {
             Value::List(values) => values.iter().enumerate().map(item).collect(),
@@ -101,7 +102,7 @@ impl<'a> Entry<'a> {
     }
 
     /// A list of numbers, or one number that holds for all `dim` axes.
-    pub(super) fn per_axis(&self, dim: usize) -> Result<Vec<f64>> {
+    pub(crate) fn per_axis(&self, dim: usize) -> Result<Vec<f64>> {
         match self.value {
             Value::List(_) | Value::Array(_) => self.each(|item| item.number()),
             _ => Ok(vec![self.number()?; dim]),
@@ -110,7 +111,7 @@ impl<'a> Entry<'a> {
 }
 
 /// `"a", "b" or "c"`.
-pub(super) fn alternatives(names: &[&str]) -> String {
+pub(crate) fn alternatives(names: &[&str]) -> String {
     match names {
         [others @ .., last] if !others.is_empty() => format!("\"{}\" or \"{last}\"", others.join("\", \"")),
         _ => format!("\"{}\"", names.concat()),

@@ -1,25 +1,32 @@
 //! Problem files: TOML text becomes a tree of values, and the tree becomes a problem and its settings.
 
-mod document;
-mod draft;
-mod entry;
-mod fields;
-mod folder;
-mod overrides;
-mod repair;
-mod settings;
-mod table;
-mod tables;
-mod value;
+pub(crate) mod array;
+pub(crate) mod devices;
+pub(crate) mod document;
+pub(crate) mod draft;
+pub(crate) mod entry;
+pub(crate) mod fields;
+pub(crate) mod folder;
+pub(crate) mod keys;
+pub(crate) mod overrides;
+pub(crate) mod picks;
+pub(crate) mod repair;
+pub(crate) mod series;
+pub(crate) mod settings;
+pub(crate) mod skip;
+pub(crate) mod table;
+pub(crate) mod tables;
+pub(crate) mod value;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use document::Document;
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::document::Document;
+use crate::problem::Problem;
+use crate::records::settings::Settings;
 pub use draft::Draft;
 pub use value::Value;
-
-use crate::{Error, Problem, Result, Settings};
 
 /// A problem and the solver's settings, as a problem file states them.
 ///

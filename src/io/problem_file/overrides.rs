@@ -1,31 +1,45 @@
 //! Applies `table.key=value` to a tree of values.
 
-use super::Value;
-use super::document::parse_value;
-use super::value::{child_path, normal_key};
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::document::parse_value;
+use crate::io::problem_file::keys::LISTS;
+use crate::io::problem_file::picks;
+use crate::io::problem_file::value::{Value, child_path, normal_key};
 use crate::problem::wording::excerpt;
-use crate::{Error, Result};
 
 /// The longest path is like `boundary.0.value.file.0`.
 const MOST_STEPS: usize = 5;
 
+/// Keys that state one thing in two forms, so that setting either removes the other.
+const RIVALS: [(&str, &str); 2] = [("control.cost", "relative_cost"), ("control.relative_cost", "cost")];
+
 const FORM: &str = "must have the form table.key=value";
 
-/// Sets a key or, if the value is empty, removes it. Returns the key's path.
-pub(super) fn apply(root: &mut Value, assignment: &str) -> Result<String> {
+/// Sets a key or, if the value is empty, removes it. Returns the paths that changed.
+pub(crate) fn apply(root: &mut Value, assignment: &str) -> Result<Vec<String>> {
     let parts = assignment.split_once('=').ok_or_else(|| FORM.into());
-    let path = parts.and_then(|(key, text)| assign(root, key, value_of(text)?));
-    path.map_err(|cause| Error::invalid(format!("--set {}", excerpt(assignment, 120)), cause))
+    let paths = parts.and_then(|(key, text)| assign_each(root, key, value_of(text)?));
+    paths.map_err(|cause| Error::invalid(format!("--set {}", excerpt(assignment, 120)), cause))
 }
 
-/// Sets or removes a key, which need not be there. Returns the key's path.
-pub(super) fn set(root: &mut Value, key: &str, value: Option<Value>) -> Result<String> {
-    let path = match value {
-        None => assign(root, key, Some(Value::Bool(false))).and_then(|_| assign(root, key, None)),
-        value => assign(root, key, value),
+/// Sets or removes a key, which need not be there. Returns the paths that it stands for.
+pub(crate) fn set(root: &mut Value, key: &str, value: Option<Value>) -> Result<Vec<String>> {
+    let paths = match value {
+        None => assign_each(&mut root.clone(), key, Some(Value::Bool(false))).inspect(|_| {
+            // Looking for a key that is not there leaves an empty table in its place.
+            let mut without = root.clone();
+            if assign_each(&mut without, key, None).is_ok() {
+                *root = without;
+            }
+        }),
+        value => assign_each(root, key, value),
     };
     let place = format!("the key \"{}\"", excerpt(key, 120));
-    path.map_err(|cause| Error::invalid(place, if cause == FORM { "must have the form table.key" } else { &cause }))
+    paths.map_err(|cause| Error::invalid(place, if cause == FORM { "must have the form table.key" } else { &cause }))
+}
+
+fn assign_each(root: &mut Value, key: &str, value: Option<Value>) -> Result<Vec<String>, String> {
+    picks::keys(root, key, value.is_none())?.iter().map(|key| assign(root, key, value.clone())).collect()
 }
 
 fn assign(root: &mut Value, key: &str, value: Option<Value>) -> Result<String, String> {
@@ -33,8 +47,8 @@ fn assign(root: &mut Value, key: &str, value: Option<Value>) -> Result<String, S
     if steps.len() > MOST_STEPS || steps.iter().any(String::is_empty) {
         return Err(FORM.into());
     }
-    if steps.len() > 1 && steps[0] == "boundary" {
-        let count = boundary_list(root)?;
+    if steps.len() > 1 && LISTS.contains(&&*steps[0]) {
+        let count = as_list(root, &steps[0])?;
         if steps[1].parse::<usize>().is_err() {
             if count > 1 {
                 return Err(format!(
@@ -60,7 +74,12 @@ fn assign(root: &mut Value, key: &str, value: Option<Value>) -> Result<String, S
                 _ => return Err(format!("an empty value removes a key, but {path} is not set")),
             }
         }
-        Some(value) => *child(node, last, &mut path)? = value,
+        Some(value) => {
+            *child(node, last, &mut path)? = value;
+            if let Value::Table(entries) = node {
+                entries.retain(|(key, _)| !RIVALS.contains(&(&path, &normal_key(key))));
+            }
+        }
     }
     Ok(path)
 }
@@ -74,7 +93,7 @@ fn length(node: &Value) -> usize {
 }
 
 /// What the text after `=` stands for; nothing if it is blank.
-pub(super) fn value_of(text: &str) -> Result<Option<Value>, String> {
+pub(crate) fn value_of(text: &str) -> Result<Option<Value>, String> {
     Some(text.trim()).filter(|text| !text.is_empty()).map(toml_or_word).transpose()
 }
 
@@ -96,16 +115,16 @@ fn toml_or_word(text: &str) -> Result<Value, String> {
     }
 }
 
-/// Makes `boundary` a list, be it absent or a lone table, and returns its length.
-fn boundary_list(root: &mut Value) -> Result<usize, String> {
-    let boundary = child(root, "boundary", &mut String::new())?;
-    let items = match std::mem::replace(boundary, Value::List(Vec::new())) {
+/// Makes a table such as `boundary` a list, be it absent or a lone table, and returns its length.
+fn as_list(root: &mut Value, name: &str) -> Result<usize, String> {
+    let list = child(root, name, &mut String::new())?;
+    let items = match std::mem::replace(list, Value::List(Vec::new())) {
         Value::List(items) => items,
         Value::Table(entries) if entries.is_empty() => Vec::new(),
         lone => vec![lone],
     };
     let count = items.len();
-    *boundary = Value::List(items);
+    *list = Value::List(items);
     Ok(count)
 }
 

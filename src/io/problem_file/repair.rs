@@ -2,7 +2,7 @@
 
 /// Respells numbers (`.5`, `5.`, `1.0D-03`, `007`) and `True`, makes unusual spaces plain, and drops
 /// comments. Strings stay as they are, and every line keeps its number.
-pub(super) fn repair(mut text: &str) -> String {
+pub(crate) fn repair(mut text: &str) -> String {
     let in_word = |character: char| character.is_ascii_alphanumeric() || "+-._:".contains(character);
     let mut repaired = String::with_capacity(text.len());
     while let Some(first) = text.chars().next() {

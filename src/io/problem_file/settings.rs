@@ -6,11 +6,12 @@ use serde::Deserialize;
 use serde::de::value::{MapDeserializer, StrDeserializer};
 use serde::de::{Deserializer, IntoDeserializer, Visitor};
 
-use super::entry::Entry;
-use super::table::Table;
-use crate::{Error, Result, Settings};
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::entry::Entry;
+use crate::io::problem_file::table::Table;
+use crate::records::settings::Settings;
 
-pub(super) fn read(table: &Entry) -> Result<Settings> {
+pub(crate) fn read(table: &Entry) -> Result<Settings> {
     let settings = Settings::deserialize(table.clone()).map_err(|Fault(error)| error)?;
     settings.validate()?;
     Ok(settings)
@@ -18,7 +19,7 @@ pub(super) fn read(table: &Entry) -> Result<Settings> {
 
 /// Keeps serde's error trait off the public error type.
 #[derive(Debug)]
-pub(super) struct Fault(Error);
+pub(crate) struct Fault(Error);
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {

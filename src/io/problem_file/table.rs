@@ -1,23 +1,22 @@
 //! A table whose keys have been checked against those it may have.
 
-use super::Value;
-use super::entry::{Entry, alternatives};
-use super::tables::TABLES;
-use super::value::{child_path, normal_key};
+use crate::base::error::{Error, Result};
+use crate::io::problem_file::entry::{Entry, alternatives};
+use crate::io::problem_file::keys::TABLES;
+use crate::io::problem_file::value::{Value, child_path, normal_key};
 use crate::problem::wording::nearest;
-use crate::{Error, Result};
 
 /// One value of a key such as `kind`, and the keys that only such values allow.
-pub(super) type Variant = (&'static str, &'static [&'static str]);
+pub(crate) type Variant = (&'static str, &'static [&'static str]);
 
-pub(super) struct Table<'a> {
-    path: String,
-    pub(super) entries: Vec<(&'static str, Entry<'a>)>,
+pub(crate) struct Table<'a> {
+    pub(crate) path: String,
+    pub(crate) entries: Vec<(&'static str, Entry<'a>)>,
 }
 
 impl<'a> Table<'a> {
     /// Refuses a value that is no table, and keys that are unknown or repeated.
-    pub(super) fn new(table: &Entry<'a>, known: &[&'static str]) -> Result<Self> {
+    pub(crate) fn new(table: &Entry<'a>, known: &[&'static str]) -> Result<Self> {
         let Value::Table(pairs) = table.value else { return Err(table.expected("a table")) };
         let mut entries: Vec<(&str, Entry)> = Vec::new();
         for (key, value) in pairs {
@@ -34,20 +33,20 @@ impl<'a> Table<'a> {
         Ok(Self { path: table.key.clone(), entries })
     }
 
-    pub(super) fn get(&self, key: &str) -> Option<&Entry<'a>> {
+    pub(crate) fn get(&self, key: &str) -> Option<&Entry<'a>> {
         self.entries.iter().find(|(name, _)| *name == key).map(|(_, entry)| entry)
     }
 
-    pub(super) fn required(&self, key: &str) -> Result<&Entry<'a>> {
+    pub(crate) fn required(&self, key: &str) -> Result<&Entry<'a>> {
         self.get(key).ok_or_else(|| self.missing(key, ""))
     }
 
-    pub(super) fn missing(&self, key: &str, detail: &str) -> Error {
+    pub(crate) fn missing(&self, key: &str, detail: &str) -> Error {
         Error::invalid(child_path(&self.path, key), format!("is required{detail}"))
     }
 
     /// Applies `set` to a part of the problem if the key is given.
-    pub(super) fn update<T>(&self, key: &str, part: T, set: impl FnOnce(T, &Entry<'a>) -> Result<T>) -> Result<T> {
+    pub(crate) fn update<T>(&self, key: &str, part: T, set: impl FnOnce(T, &Entry<'a>) -> Result<T>) -> Result<T> {
         match self.get(key) {
             Some(entry) => set(part, entry),
             None => Ok(part),
@@ -55,7 +54,7 @@ impl<'a> Table<'a> {
     }
 
     /// The variant that `key` names. A key that belongs to other variants only is refused, never ignored.
-    pub(super) fn variant(
+    pub(crate) fn variant(
         &self,
         key: &str,
         variants: &[Variant],

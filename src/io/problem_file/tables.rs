@@ -1,41 +1,48 @@
 //! What each table of a problem file means.
 
-use super::entry::Entry;
-use super::folder::Folder;
-use super::table::{Table, Variant};
-use super::{Value, settings};
-use crate::io::ArraySource;
-use crate::problem::Place;
-use crate::{
-    Array, Boundary, Control, Covariance, Diffusion, Distribution, Error, Faces, Field, Grid, KarhunenLoeve, Mass,
-    Objective, Problem, Result, Sampling, Settings, Side, Space, Transform,
-};
+use crate::base::error::{Error, Result};
+use crate::io::arrays::selection::Selection;
+use crate::io::arrays::source::{ArraySource, Holds, Loading};
+use crate::io::problem_file::array::{Gaps, Wanted};
+use crate::io::problem_file::entry::Entry;
+use crate::io::problem_file::folder::Folder;
+use crate::io::problem_file::keys::{DEVICES, ROWS, TABLES, keys_of};
+use crate::io::problem_file::settings;
+use crate::io::problem_file::skip;
+use crate::io::problem_file::table::{Table, Variant};
+use crate::io::problem_file::value::Value;
+use crate::problem::Problem;
+use crate::problem::array::Array;
+use crate::problem::definition::boundary::{Boundary, Faces, Side};
+use crate::problem::definition::control::{Control, Cost, Space};
+use crate::problem::definition::devices::{Actuator, Sensor};
+use crate::problem::definition::diffusion::{ALONG_KEYS, Covariance, Diffusion, KarhunenLoeve, Transform};
+use crate::problem::definition::field::{Axis, Field, FieldData, Place};
+use crate::problem::definition::grid::{Grid, Mass, Scheme};
+use crate::problem::definition::objective::Objective;
+use crate::problem::definition::sampling::{Distribution, Sampling};
+use crate::problem::definition::time::Time;
+use crate::problem::timeline::{ambiguous_axis, check_steps};
+use crate::records::answer::UnitLabels;
+use crate::records::settings::Settings;
 
-/// Each table and its keys. Those of `[solver]` are the fields of [`Settings`].
-#[rustfmt::skip]
-pub(super) const TABLES: [(&str, &[&str]); 8] = [
-    ("grid", &["cells", "lower", "upper", "region", "mass"]),
-    ("equation", &["source", "reaction"]),
-    ("boundary", &["type", "sides", "where", "value", "coefficient"]),
-    ("diffusion", &[
-        "kind", "formula", "mean", "variance", "correlation_length", "modes", "covariance",
-        "file", "key", "order", "values", "weights", "anisotropy", "transform", "scale",
-    ]),
-    ("sampling", &["rule", "points", "samples", "seed", "degree", "distribution"]),
-    ("objective", &["target", "region", "variance_weight", "risk", "level", "smoothing"]),
-    ("control", &["cost", "type", "region", "sides", "where", "lower", "upper", "l1", "space", "stochastic"]),
-    ("solver", &[]),
+const EXPANSION: &[&str] = &["mean", "variance", "correlation_length", "modes", "covariance"];
+const DIFFUSION_KINDS: [Variant; 4] = [
+    ("formula", &["formula"]),
+    ("lognormal", EXPANSION),
+    ("affine", EXPANSION),
+    ("samples", &["file", "values", "key", "order", "layout", "missing", "map", "skip", "weights"]),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     /// By so many processes, where that is known.
     Solve(Option<usize>),
     Evaluate,
 }
 
 /// Reuses what has not changed since the `previous` problem.
-pub(super) fn read(
+pub(crate) fn read(
     value: &Value,
     folder: &Folder,
     purpose: Purpose,
@@ -46,28 +53,43 @@ pub(super) fn read(
     let settings = root.get("solver").map(settings::read).transpose()?.unwrap_or_default();
     let optional = |name: &str| root.get(name).map(|entry| open(name, entry)).transpose();
     let required = |name: &str| optional(name)?.ok_or_else(|| root.missing(name, &format!(": add a [{name}] table")));
-    let (equation, sampling) = (optional("equation")?, optional("sampling")?);
+    let (equation, sampling, time) = (optional("equation")?, optional("sampling")?, optional("time")?);
     let (grid, diffusion) = (required("grid")?, required("diffusion")?);
-    let (objective, control) = (required("objective")?, required("control")?);
-    let boundaries = root.get("boundary").map_or(Ok(Vec::new()), boundary_tables)?;
+    let blank_table = Value::Table(Vec::new());
+    let objective = open("objective", root.get("objective").unwrap_or(&Entry::new("objective", &blank_table)))?;
+    let control = required("control")?;
+    let listed = |name: &str| root.get(name).map_or(Ok(Vec::new()), |entry| listed_tables(name, entry));
+    let (boundaries, actuators, sensors) = (listed("boundary")?, listed("actuator")?, listed("sensor")?);
 
-    let reader = Reader::new(&grid, folder)?;
+    let mut reader = Reader::new(&grid, folder)?;
+    let regional = [(&grid, ""), (&objective, "objective"), (&control, "control")];
+    reader.gaps_within = regional.iter().filter(|(table, _)| table.get("region").is_some()).map(|it| it.1).collect();
     let grid = reader.grid(&grid)?;
+    reader.steps = time.as_ref().map(read_steps).transpose()?;
+    reader.skip(&diffusion, &grid)?;
+    let advice = reader.selection.iter().filter_map(|selection| selection.advice.clone()).collect();
     let blank = match previous {
-        Some(problem) => problem.to_builder().grid(grid).weights(None).source(0.0).reaction(0.0),
+        Some(problem) => problem.to_builder().grid(grid).weights(None).source(0.0).reaction(0.0).time(None),
         None => Problem::builder(grid),
     };
     let mut builder = blank
         .shared_by(if let Purpose::Solve(processes) = purpose { processes } else { None })
+        .read_with(advice, folder.loading == Loading::OnDemand)
         .sampling(sampling.as_ref().filter(|table| !table.entries.is_empty()).map(read_sampling).transpose()?)
         .boundaries(boundaries.iter().map(|table| reader.boundary(table)).collect::<Result<Vec<_>>>()?)
+        .time(time.as_ref().map(|table| reader.time(table)).transpose()?)
+        .units(optional("units")?.as_ref().map(read_units).transpose()?.unwrap_or_default())
         .objective(reader.objective(&objective, purpose)?)
-        .control(reader.control(&control)?);
+        .control(reader.control(&control)?)
+        .actuators(actuators.iter().map(|table| reader.actuator(table)).collect::<Result<Vec<_>>>()?)
+        .sensors(sensors.iter().map(|table| reader.sensor(table)).collect::<Result<Vec<_>>>()?);
     if let Some(table) = equation {
-        builder = table
-            .update("source", builder, |builder, entry| Ok(builder.source(reader.random(entry, Place::Nodes)?)))?;
+        builder =
+            table.update("source", builder, |builder, entry| Ok(builder.source(reader.changing(entry, true)?)))?;
         builder = table
             .update("reaction", builder, |builder, entry| Ok(builder.reaction(reader.random(entry, Place::Cells)?)))?;
+        builder = table
+            .update("capacity", builder, |builder, entry| Ok(builder.capacity(reader.random(entry, Place::Cells)?)))?;
     }
     let problem = builder.diffusion(reader.diffusion(&diffusion)?).build()?;
     // A file of weights is read against the number of samples, which is known only now.
@@ -78,14 +100,19 @@ pub(super) fn read(
 }
 
 fn open<'a>(name: &str, entry: &Entry<'a>) -> Result<Table<'a>> {
-    Table::new(entry, TABLES.iter().find(|(table, _)| *table == name).map_or(&[], |(_, keys)| keys))
+    let table = Table::new(entry, keys_of(name))?;
+    // An entry with a `file` has become its rows by now.
+    match ROWS.iter().find_map(|key| table.get(key)).filter(|_| DEVICES.contains(&name)) {
+        Some(stray) => Err(Error::unsupported(&stray.key, "applies to an entry with a `file`")),
+        None => Ok(table),
+    }
 }
 
-/// A lone `[boundary]` table is a list of one.
-fn boundary_tables<'a>(entry: &Entry<'a>) -> Result<Vec<Table<'a>>> {
+/// A lone table such as `[boundary]` is a list of one.
+fn listed_tables<'a>(name: &str, entry: &Entry<'a>) -> Result<Vec<Table<'a>>> {
     let values = if let Value::List(values) = entry.value { values } else { std::slice::from_ref(entry.value) };
     let tables = values.iter().enumerate();
-    tables.map(|(index, value)| open("boundary", &Entry::new(format!("boundary[{index}]"), value))).collect()
+    tables.map(|(index, value)| open(name, &Entry::new(format!("{name}[{index}]"), value))).collect()
 }
 
 fn read_sampling(table: &Table) -> Result<Sampling> {
@@ -109,6 +136,39 @@ fn read_sampling(table: &Table) -> Result<Sampling> {
     )
 }
 
+fn read_units(table: &Table) -> Result<UnitLabels> {
+    let label = |key: &str| table.update(key, String::new(), |_, entry| entry.text().map(String::from));
+    let (length, time, state) = (label("length")?, label("time")?, label("state")?);
+    Ok(UnitLabels { length, time, state, control: label("control")?, total: label("total")? })
+}
+
+/// Makes an actuator or a sensor at a point, or along a segment.
+fn read_site<T>(table: &Table, point: fn(&[f64]) -> T, segment: fn(&[f64], &[f64]) -> T) -> Result<T> {
+    let at = table.required("at")?.each(|coordinate| coordinate.number())?;
+    table.update("to", point(&at), |_, entry| Ok(segment(&at, &entry.each(|coordinate| coordinate.number())?)))
+}
+
+/// Wells are often numbered.
+fn read_name(entry: &Entry) -> Result<String> {
+    if let Value::Integer(number) = entry.value { Ok(number.to_string()) } else { entry.text().map(String::from) }
+}
+
+/// A count past the limit is refused before any file is read.
+fn read_steps(time: &Table) -> Result<usize> {
+    let steps = time.required("steps")?.whole()?;
+    check_steps(steps).map(|()| steps)
+}
+
+/// Makes a list of a field that was read as one column.
+fn without_last_axis(mut field: Field) -> Result<Field> {
+    if let FieldData::Array(column) = &mut field.data
+        && let &[rows, 1] = column.shape()
+    {
+        *column = Array::new(vec![rows], column.to_vec()?)?;
+    }
+    Ok(field)
+}
+
 fn read_faces(table: &Table) -> Result<Faces> {
     let sides = table.get("sides").map(|entry| entry.each(|side| side.choice(Side::ALL))).transpose()?;
     let faces = sides.as_deref().map_or(Faces::all(), Faces::sides);
@@ -119,57 +179,189 @@ fn read_faces(table: &Table) -> Result<Faces> {
 struct Reader<'a> {
     cells: Grid,
     folder: &'a Folder,
+    /// The starts of the keys whose arrays may lack values, since some of them are not needed.
+    gaps_within: Vec<&'static str>,
+    /// The samples that `diffusion.skip` keeps.
+    selection: Option<Selection>,
+    /// The number of time steps, if there are any.
+    steps: Option<usize>,
 }
 
 impl<'a> Reader<'a> {
     fn new(grid: &Table, folder: &'a Folder) -> Result<Self> {
         let cells = Grid::new(&grid.required("cells")?.each(|count| count.whole())?);
         cells.validate()?;
-        Ok(Self { cells, folder })
+        let cells = grid.update("scheme", cells, |cells, entry| Ok(cells.scheme(entry.choice(Scheme::ALL)?)))?;
+        Ok(Self { cells, folder, gaps_within: Vec::new(), selection: None, steps: None })
+    }
+
+    fn wanted(&self, key: &str, place: Place, sample_axis: bool) -> Wanted {
+        let gaps = match self.gaps_within.iter().any(|start| key.starts_with(start)) {
+            _ if key.ends_with(".region") => Gaps::MeanOutside,
+            false if !key.starts_with("boundary") => Gaps::Refused,
+            _ => Gaps::Allowed,
+        };
+        let (shape, cells) = (self.cells.shape(place), Some(self.cells.shape(Place::Cells)));
+        Wanted { shape, cells, sample_axis, gaps, holds: Holds::Fields }
     }
 
     fn fixed(&self, entry: &Entry, place: Place) -> Result<Field> {
-        entry.field(self.folder, &self.cells.shape(place), false)
+        entry.field(self.folder, &self.wanted(&entry.key, place, false))
     }
 
     fn random(&self, entry: &Entry, place: Place) -> Result<Field> {
-        entry.field(self.folder, &self.cells.shape(place), true)
+        let mut field = entry.field(self.folder, &self.wanted(&entry.key, place, true))?;
+        if let FieldData::Array(array) = &mut field.data {
+            *array = self.kept(&entry.key, array, self.cells.dim())?;
+        }
+        Ok(field)
+    }
+
+    /// A node field that may change in time.
+    fn changing(&self, entry: &Entry, may_be_random: bool) -> Result<Field> {
+        let Some(steps) = self.steps else {
+            return if may_be_random { self.random(entry, Place::Nodes) } else { self.fixed(entry, Place::Nodes) };
+        };
+        let wanted = Wanted { holds: Holds::Steps(steps), ..self.wanted(&entry.key, Place::Nodes, true) };
+        let field = entry.field(self.folder, &wanted)?;
+        if may_be_random { self.kept_over_time(entry, field, self.cells.dim()) } else { Ok(field) }
+    }
+
+    /// A field without the samples that are skipped, unless its one axis before the `dim` of space is that of time.
+    fn kept_over_time(&self, entry: &Entry, mut field: Field, dim: usize) -> Result<Field> {
+        let (Some(selection), FieldData::Array(array)) = (&self.selection, &mut field.data) else { return Ok(field) };
+        if array.shape().len() == dim + 1 && field.leading.is_none() {
+            let count = array.shape()[0];
+            if Some(count) == self.steps && count == selection.total {
+                return Err(entry.invalid(ambiguous_axis(count)));
+            }
+            field.leading = Some(if Some(count) == self.steps { Axis::Time } else { Axis::Sample });
+        }
+        *array = self.kept(&entry.key, array, dim + usize::from(field.leading == Some(Axis::Time)))?;
+        Ok(field)
+    }
+
+    /// A number, or over time also a formula in `t`, a series, or a list by period.
+    fn rate_bound(&self, entry: &Entry) -> Result<Field> {
+        entry.field(self.folder, &Wanted::list(&[1], true)).and_then(without_last_axis)
+    }
+
+    /// Over time a target may also have a number for each step, and that in each sample.
+    fn sensor_target(&self, entry: &Entry) -> Result<Field> {
+        let Some(steps) = self.steps else { return self.number_by_sample(entry) };
+        let read =
+            |len: usize| entry.field(self.folder, &Wanted { holds: Holds::Steps(steps), ..Wanted::list(&[len], true) });
+        let field = read(1).and_then(without_last_axis).or_else(|error| read(steps).map_err(|_| error))?;
+        self.kept_over_time(entry, field, 0)
+    }
+
+    /// An array without the samples that are skipped, if it has more axes than the `axes` of one sample.
+    fn kept(&self, key: &str, array: &Array, axes: usize) -> Result<Array> {
+        match &self.selection {
+            Some(selection) if array.shape().len() > axes => selection.keep(key, array, self.folder),
+            _ => Ok(array.clone()),
+        }
+    }
+
+    /// Finds the samples to keep, before any other array with samples is read.
+    fn skip(&mut self, diffusion: &Table, grid: &Grid) -> Result<()> {
+        self.folder.skips.set(diffusion.get("skip").is_some());
+        let Some(entry) = diffusion.get("skip") else { return Ok(()) };
+        diffusion.variant("kind", &DIFFUSION_KINDS, None)?;
+        self.gaps_within.push("");
+        let mut coefficients = vec![self.samples(diffusion)?];
+        for along in ALONG_KEYS.into_iter().filter_map(|key| diffusion.get(key)) {
+            coefficients.extend(self.random(along, Place::Cells)?.array().cloned());
+        }
+        self.selection = Some(skip::read(entry, &coefficients, grid)?);
+        Ok(())
     }
 
     fn grid(&self, table: &Table) -> Result<Grid> {
         let corner =
             |key, default: &Vec<f64>| table.update(key, default.clone(), |_, entry| entry.per_axis(default.len()));
-        let grid =
-            self.cells.clone().bounds(&corner("lower", &self.cells.lower)?, &corner("upper", &self.cells.upper)?);
+        let lower = corner("lower", &self.cells.lower)?;
+        let grid = match (table.get("widths"), table.get("upper")) {
+            (None, _) => self.cells.clone().bounds(&lower, &corner("upper", &self.cells.upper)?),
+            (Some(widths), None) => {
+                let widths = self.widths(widths)?;
+                self.cells.clone().widths(&lower, &widths.iter().map(Vec::as_slice).collect::<Vec<_>>())
+            }
+            (Some(_), Some(upper)) => {
+                return Err(Error::unsupported(
+                    &upper.key,
+                    "cannot be given with grid.widths, which set the box's size",
+                ));
+            }
+        };
+        let grid = table.update("drop_floating", grid, |grid, entry| Ok(grid.drop_floating(entry.boolean()?)))?;
         let grid = table.update("mass", grid, |grid, entry| Ok(grid.mass(entry.choice(Mass::ALL)?)))?;
         table.update("region", grid, |grid, entry| Ok(grid.region(self.fixed(entry, Place::Cells)?)))
+    }
+
+    /// An entry for each axis, or one number for all. A 1D grid's one list or file needs no list around it.
+    fn widths(&self, entry: &Entry) -> Result<Vec<Vec<f64>>> {
+        let cells = &self.cells.cells;
+        let along = |axis: usize, entry: &Entry| match (entry.value, cells.get(axis)) {
+            (Value::Table(_), Some(&count)) => entry.array(self.folder, &[count], false)?.to_vec(),
+            (Value::Table(_), None) => Ok(Vec::new()),
+            _ => entry.each(|width| width.number()),
+        };
+        let item = |(axis, value): (usize, &Value)| along(axis, &Entry::new(format!("{}[{axis}]", entry.key), value));
+        match entry.value {
+            Value::List(values) if cells.len() > 1 || values.len() == 1 => {
+                values.iter().enumerate().map(item).collect()
+            }
+            Value::Array(array) if array.shape().len() == 2 && array.shape()[1] > 0 => {
+                Ok(array.to_vec()?.chunks(array.shape()[1]).map(<[f64]>::to_vec).collect())
+            }
+            _ if cells.len() == 1 => Ok(vec![along(0, entry)?]),
+            Value::Table(_) => Err(entry.expected("a list with a number, a list or a file for each axis")),
+            _ => Ok(entry.per_axis(cells.len())?.into_iter().map(|width| vec![width]).collect()),
+        }
+    }
+
+    /// A number, a formula, or one number per sample. A file's length is known only once it is read.
+    fn number_by_sample(&self, entry: &Entry) -> Result<Field> {
+        let mut field = without_last_axis(entry.field(self.folder, &Wanted::list(&[1], true))?)?;
+        if let FieldData::Array(list) = &mut field.data {
+            *list = self.kept(&entry.key, list, 0)?;
+        }
+        Ok(field)
+    }
+
+    fn time(&self, table: &Table) -> Result<Time> {
+        let time = Time::new(read_steps(table)?, table.required("end")?.number()?);
+        table.update("initial", time, |time, entry| match entry.value {
+            Value::Text(text) if text.trim().eq_ignore_ascii_case("steady") => Ok(time.steady_start()),
+            _ => Ok(time.initial(self.random(entry, Place::Nodes)?)),
+        })
     }
 
     fn boundary(&self, table: &Table) -> Result<Boundary> {
         const TYPES: [Variant; 3] = [("dirichlet", &[]), ("neumann", &[]), ("robin", &["coefficient"])];
         let (kind, faces) = (table.variant("type", &TYPES, None)?, read_faces(table)?);
-        let value = table.update("value", 0.0.into(), |_, entry| self.random(entry, Place::Nodes))?;
+        let value = table.update("value", 0.0.into(), |_, entry| self.changing(entry, true))?;
         Ok(match kind {
             "dirichlet" => Boundary::dirichlet(faces, value),
             "neumann" => Boundary::neumann(faces, value),
-            _ => Boundary::robin(faces, table.get("coefficient").map_or(Ok(0.0), Entry::number)?, value),
+            _ => {
+                let coefficient = table.update("coefficient", 0.0.into(), |_, entry| self.number_by_sample(entry))?;
+                Boundary::uncertain_robin(faces, coefficient, value)
+            }
         })
     }
 
     fn diffusion(&self, table: &Table) -> Result<Diffusion> {
-        const EXPANSION: &[&str] = &["mean", "variance", "correlation_length", "modes", "covariance"];
-        const KINDS: [Variant; 4] = [
-            ("formula", &["formula"]),
-            ("lognormal", EXPANSION),
-            ("affine", EXPANSION),
-            ("samples", &["file", "key", "order", "values", "weights"]),
-        ];
-        let mut part = match table.variant("kind", &KINDS, None)? {
+        let mut part = match table.variant("kind", &DIFFUSION_KINDS, None)? {
             "formula" => Diffusion::formula(self.random(table.required("formula")?, Place::Cells)?),
             "lognormal" => Diffusion::lognormal(self.expansion(table)?),
             "affine" => Diffusion::affine(self.expansion(table)?),
             _ => Diffusion::samples(self.samples(table)?),
         };
+        for (axis, key) in ALONG_KEYS.into_iter().enumerate() {
+            part = table.update(key, part, |part, entry| Ok(part.along(axis, self.random(entry, Place::Cells)?)))?;
+        }
         part =
             table.update("anisotropy", part, |part, entry| Ok(part.anisotropy(&entry.per_axis(self.cells.dim())?)))?;
         part = table.update("transform", part, |part, entry| Ok(part.transform(entry.choice(Transform::ALL)?)))?;
@@ -186,15 +378,12 @@ impl<'a> Reader<'a> {
     }
 
     fn samples(&self, table: &Table) -> Result<Array> {
-        let shape = self.cells.shape(Place::Cells);
-        match (table.get("values"), ["file", "key", "order"].into_iter().find_map(|key| table.get(key))) {
-            (None, _) => table.array_file(self.folder, &shape, true),
-            (Some(values), None) => values.array(self.folder, &shape, true),
-            (Some(_), Some(other)) => Err(Error::unsupported(&other.key, "cannot be given with diffusion.values")),
-        }
+        let all = table.array(self.folder, &self.wanted(&table.path, Place::Cells, true))?;
+        self.kept(&table.path, &all, self.cells.dim())
     }
 
     fn weights(&self, entry: &Entry, samples: usize) -> Result<Vec<f64>> {
+        let samples = self.selection.as_ref().map_or(samples, |selection| selection.total);
         let weights = match entry.value {
             Value::Text(_) => {
                 entry.read_files(self.folder, &ArraySource::new(entry.path(self.folder)?), &[samples], false)?
@@ -202,7 +391,7 @@ impl<'a> Reader<'a> {
             _ => entry.array(self.folder, &[samples], false)?,
         };
         match weights.shape() {
-            [_] => weights.to_vec(),
+            [_] => self.kept(&entry.key, &weights, 0)?.to_vec(),
             shape => Err(entry.invalid(format!("has shape {shape:?}, but one weight per sample needs [{samples}]"))),
         }
     }
@@ -210,7 +399,12 @@ impl<'a> Reader<'a> {
     fn objective(&self, table: &Table, purpose: Purpose) -> Result<Objective> {
         let with_mean: &[&str] = if purpose == Purpose::Evaluate { &["level"] } else { &[] };
         let risk = table.variant("risk", &[("mean", with_mean), ("cvar", &["level", "smoothing"])], Some("mean"))?;
-        let mut part = Objective::new(self.random(table.required("target")?, Place::Nodes)?);
+        let mut part = table.update("target", Objective::without_target(), |_, entry| {
+            Ok(Objective::new(self.changing(entry, true)?))
+        })?;
+        part = table
+            .update("final_target", part, |part, entry| Ok(part.final_target(self.random(entry, Place::Nodes)?)))?;
+        part = table.update("final_weight", part, |part, entry| Ok(part.final_weight(entry.number()?)))?;
         part = match table.get("level") {
             Some(level) if risk == "cvar" => part.cvar(level.number()?),
             None if risk == "cvar" => {
@@ -224,18 +418,58 @@ impl<'a> Reader<'a> {
         table.update("region", part, |part, entry| Ok(part.region(self.fixed(entry, Place::Cells)?)))
     }
 
+    fn actuator(&self, table: &Table) -> Result<Actuator> {
+        let mut part = match (table.get("shape"), table.get("at").or(table.get("to"))) {
+            (Some(shape), None) => Actuator::shaped(self.fixed(shape, Place::Nodes)?),
+            (Some(_), Some(place)) => return Err(Error::unsupported(&place.key, "cannot be given with `shape`")),
+            (None, None) => return Err(table.missing("at", ", or a `shape`")),
+            (None, Some(_)) => read_site(table, Actuator::at, Actuator::along)?,
+        };
+        part = table.update("name", part, |part, entry| Ok(part.name(read_name(entry)?)))?;
+        part = table.update("lower", part, |part, entry| Ok(part.lower(self.rate_bound(entry)?)))?;
+        part = table.update("upper", part, |part, entry| Ok(part.upper(self.rate_bound(entry)?)))?;
+        table.update("price", part, |part, entry| Ok(part.price(entry.number()?)))
+    }
+
+    fn sensor(&self, table: &Table) -> Result<Sensor> {
+        let mut part = read_site(table, Sensor::at, Sensor::along)?;
+        part = table.update("name", part, |part, entry| Ok(part.name(read_name(entry)?)))?;
+        part = table.update("target", part, |part, entry| Ok(part.target(self.sensor_target(entry)?)))?;
+        part = table.update("weight", part, |part, entry| Ok(part.weight(entry.number()?)))?;
+        part = table.update("lower", part, |part, entry| Ok(part.lower(entry.number()?)))?;
+        part = table.update("upper", part, |part, entry| Ok(part.upper(entry.number()?)))?;
+        table.update("reliability", part, |part, entry| Ok(part.reliability(entry.number()?)))
+    }
+
     fn control(&self, table: &Table) -> Result<Control> {
-        const TYPES: [Variant; 3] =
-            [("distributed", &["region"]), ("neumann", &["sides", "where"]), ("dirichlet", &["sides", "where"])];
-        let cost = table.required("cost")?.number()?;
-        let mut part = match table.variant("type", &TYPES, Some("distributed"))? {
+        const TYPES: [Variant; 4] = [
+            ("distributed", &["region"]),
+            ("neumann", &["sides", "where"]),
+            ("dirichlet", &["sides", "where"]),
+            ("actuators", &["total_lower", "total_upper", "periods"]),
+        ];
+        let cost = table.update("cost", 0.0, |_, entry| entry.number())?;
+        let kind = table.variant("type", &TYPES, Some("distributed"))?;
+        let mut part = match kind {
+            "actuators" => Control::actuators([]).cost(cost),
             "distributed" => Control::distributed(cost),
             "neumann" => Control::neumann(read_faces(table)?, cost),
             _ => Control::dirichlet(read_faces(table)?, cost),
         };
+        let bound =
+            |entry: &Entry| if kind == "actuators" { self.rate_bound(entry) } else { self.changing(entry, false) };
+        part = table.update("periods", part, |part, entry| Ok(part.periods(entry.whole()?)))?;
+        part = match (table.get("cost"), table.get("relative_cost")) {
+            (Some(_), Some(entry)) => return Err(entry.invalid("stands in place of control.cost; give one of them")),
+            (Some(_), None) => part,
+            (None, None) if kind == "actuators" => part,
+            (None, given) => part.relative_cost(given.map_or(Ok(Cost::USUAL), Entry::number)?),
+        };
         part = table.update("region", part, |part, entry| Ok(part.region(self.fixed(entry, Place::Cells)?)))?;
-        part = table.update("lower", part, |part, entry| Ok(part.lower(self.fixed(entry, Place::Nodes)?)))?;
-        part = table.update("upper", part, |part, entry| Ok(part.upper(self.fixed(entry, Place::Nodes)?)))?;
+        part = table.update("lower", part, |part, entry| Ok(part.lower(bound(entry)?)))?;
+        part = table.update("upper", part, |part, entry| Ok(part.upper(bound(entry)?)))?;
+        part = table.update("total_lower", part, |part, entry| Ok(part.total_lower(entry.number()?)))?;
+        part = table.update("total_upper", part, |part, entry| Ok(part.total_upper(entry.number()?)))?;
         part = table.update("l1", part, |part, entry| Ok(part.l1(entry.number()?)))?;
         part = table.update("space", part, |part, entry| Ok(part.space(entry.choice(Space::ALL)?)))?;
         table.update("stochastic", part, |part, entry| Ok(part.stochastic(entry.boolean()?)))

@@ -1,8 +1,11 @@
 use super::*;
-use crate::io::write_npy;
+use crate::io::arrays::binary::npy::write_npy;
+use crate::problem::array::Array;
+use crate::problem::definition::boundary::BoundaryKind;
+use crate::problem::definition::field::Place;
+use crate::problem::definition::objective::Risk;
 use crate::problem::tests::{coefficient, fuzz, values};
-use crate::problem::{BoundaryKind, Place, Risk};
-use crate::{Array, Method, Smoother};
+use crate::records::settings::{Method, Smoother};
 
 const CLEAN: &str = r#"# perméabilité
 [grid]
@@ -118,7 +121,7 @@ fn errors_show_the_line_and_a_remedy() {
         ("\"lognormal\"", "“lognormal”", "use straight quotes"),
         ("0.001", "0,001", "decimals take a point"),
         ("0.001", "1e999", "line 31: control.cost: the number is too large"),
-        ("0.001", "-1", "line 31: control.cost: must be above 0 and finite, not -1.0\n  31 | cost = -1"),
+        ("0.001", "-1", "line 31: control.cost: must be finite and not negative, not -1.0\n  31 | cost = -1"),
         ("0.001", "1\nsides = \"xmin\"", "control.sides: applies to type = \"neumann\" or \"dirichlet\""),
         ("samples = 3", "samples = 3\npoints = 2", "line 26: sampling.points: applies to rule = \"gauss\""),
         ("\"robin\"", "\"neumann\"", "line 10: boundary[0].coefficient: applies to type = \"robin\""),
@@ -166,10 +169,13 @@ fn overrides_set_add_and_remove_keys() {
         "solver.damping=auto",
     ];
     let ProblemFile { problem, settings, .. } = parse(CLEAN, &overrides).unwrap();
-    assert_eq!((problem.cells(), problem.samples(), problem.control().cost), (vec![2, 2], 5, 0.5));
+    assert_eq!((problem.cells(), problem.samples(), problem.control().cost.value()), (vec![2, 2], 5, 0.5));
     assert_eq!(values(&problem, problem.source(), Place::Cells, 0), [1.5, 1.5, 2.5, 2.5]);
     let [robin, neumann, added] = problem.boundaries() else { panic!("three entries") };
-    assert_eq!((robin.coefficient, &neumann.faces, added.kind), (7.0, &crate::Faces::all(), BoundaryKind::Dirichlet));
+    assert_eq!(
+        (robin.coefficient.constant().unwrap(), &neumann.faces, added.kind),
+        (7.0, &crate::problem::definition::boundary::Faces::all(), BoundaryKind::Dirichlet)
+    );
     assert_eq!(problem.risk(), Risk::Cvar { level: 0.9, smoothing: None });
     assert_eq!((settings.method, settings.smoother), (Method::Multigrid, Smoother::Jacobi));
     assert_eq!((settings.restart, settings.damping), (Some(20), None));
@@ -178,7 +184,7 @@ fn overrides_set_add_and_remove_keys() {
         ("control.cost", "table.key=value"),
         ("control.cots=1", "--set control.cots=1: control.cots: unknown key; did you mean `cost`?"),
         ("control.cots=", "control.cots is not set"),
-        ("control.cost=", "control.cost: is required"),
+        ("control={cost=1, relative_cost=1}", "stands in place of control.cost"),
         ("contrl.cost=1", "did you mean `control`?"),
         ("boundary.value=1", "pick one, as in boundary[0].value"),
         ("boundary[5].value=1", "a list of 2"),
@@ -234,7 +240,7 @@ fn arrays_stand_for_fields_and_lists() {
     ];
     let problem = ProblemFile::from_value(table(&tables), "").unwrap().problem;
     assert_eq!((coefficient(&problem, 1), problem.weights()), (vec![3.0, 4.0], &[0.75, 0.25][..]));
-    assert_eq!((problem.mean_target().unwrap(), problem.control().cost), (vec![1.0, 2.0, 3.0], 0.5));
+    assert_eq!((problem.mean_target().unwrap(), problem.control().cost.value()), (vec![1.0, 2.0, 3.0], 0.5));
 
     let mut draft = Draft::from_value(table(&tables), Path::new(""));
     draft.set("solver.Max_Iterations", Some(Value::Number(7.0))).unwrap();
@@ -279,7 +285,7 @@ fn a_draft_reads_a_file_again_only_when_its_key_is_set() {
 #[test]
 fn the_manual_lists_every_key_and_its_examples_load() {
     let manual = include_str!("../../../docs/problem-file.md");
-    for key in tables::TABLES.iter().flat_map(|(_, keys)| *keys) {
+    for key in keys::TABLES.iter().flat_map(|(_, keys)| *keys) {
         assert!(manual.contains(&format!("`{key}`")), "{key}");
     }
     let example = manual.split("```toml").nth(1).and_then(|rest| rest.split("```").next()).unwrap();

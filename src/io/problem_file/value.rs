@@ -1,6 +1,6 @@
 //! The tree that a problem is read from.
 
-use crate::Array;
+use crate::problem::array::Array;
 use crate::problem::wording::excerpt;
 
 /// A value of a problem file, or its like from another language, such as a Python dict.
@@ -24,8 +24,14 @@ pub enum Value {
 }
 
 impl Value {
+    /// The entry of a table. `key` is in lower case.
+    pub(crate) fn get(&self, key: &str) -> Option<&Self> {
+        let Self::Table(entries) = self else { return None };
+        entries.iter().find(|(known, _)| normal_key(known) == key).map(|(_, value)| value)
+    }
+
     /// What an error says was found.
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         match self {
             Self::Bool(value) => value.to_string(),
             Self::Number(value) => format!("{value:?}"),
@@ -39,16 +45,16 @@ impl Value {
 }
 
 /// A key as the reader knows it.
-pub(super) fn normal_key(key: &str) -> String {
+pub(crate) fn normal_key(key: &str) -> String {
     excerpt(key.trim(), 60).to_lowercase()
 }
 
 /// The path of a key in the table at `path`, which is empty at the top.
-pub(super) fn child_path(path: &str, key: &str) -> String {
+pub(crate) fn child_path(path: &str, key: &str) -> String {
     if path.is_empty() { key.into() } else { format!("{path}.{key}") }
 }
 
 /// Whether `path` is `key` or lies below it.
-pub(super) fn is_within(path: &str, key: &str) -> bool {
+pub(crate) fn is_within(path: &str, key: &str) -> bool {
     path.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
 }

@@ -5,9 +5,10 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::Serialize;
 
-use super::staging::{is_file, unique_name};
-use super::{Command, Manifest, REPORT, Staging, failure_at};
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::io::results::failure_at;
+use crate::io::results::manifest::{Command, Manifest, REPORT};
+use crate::io::results::staging::{Staging, is_file, unique_name};
 
 pub(crate) struct ResultFolder {
     path: PathBuf,
@@ -43,12 +44,36 @@ impl ResultFolder {
         staging.commit(&earlier)
     }
 
+    /// Refuses if one of `inputs` belongs to the result that is here now, and so would be replaced with it.
+    pub fn spare<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        let Some(earlier) = Manifest::read(&self.path)? else { return Ok(()) };
+        let replaced: Vec<_> =
+            earlier.files.iter().filter_map(|name| self.path.join(name).canonicalize().ok()).collect();
+        match inputs.into_iter().find(|input| input.canonicalize().is_ok_and(|input| replaced.contains(&input))) {
+            Some(input) => {
+                let folder = self.path.display();
+                let cause = format!(
+                    "is an input of this run, and would be replaced with the results in {folder}; choose another \
+                     folder for --out, or read a copy"
+                );
+                Err(refusal(input, &cause))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// The files of the result that is here now. Refuses if writing `names` would destroy anything else.
     pub fn earlier_files(&self, names: &[impl AsRef<str>]) -> Result<Vec<String>> {
         let earlier = Manifest::read(&self.path)?;
-        if self.command == Command::Evaluate && earlier.as_ref().is_some_and(|it| it.command == Command::Solve) {
-            let remedy = self.path.join("evaluation");
-            let cause = format!("holds the results of a solve; choose another folder, such as {}", remedy.display());
+        let displaced = match (self.command, earlier.as_ref().map(|earlier| earlier.command)) {
+            (Command::Evaluate, Some(Command::Solve)) => Some(("a solve", "evaluation")),
+            (Command::Tradeoff, Some(Command::Solve)) => Some(("a solve", "tradeoff")),
+            (Command::Check, Some(earlier)) if earlier != Command::Check => Some(("another command", "check")),
+            _ => None,
+        };
+        if let Some((owner, name)) = displaced {
+            let remedy = self.path.join(name);
+            let cause = format!("holds the results of {owner}; choose another folder, such as {}", remedy.display());
             return Err(refusal(&self.path, &cause));
         }
         let files = earlier.map_or_else(Vec::new, |manifest| manifest.files);

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::failure_at;
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::io::results::failure_at;
 
 /// The version of the folder's layout and of the report's fields.
 pub(crate) const FORMAT: u64 = 1;
@@ -20,6 +20,8 @@ pub(crate) const REPORT: &str = "report.json";
 pub(crate) enum Command {
     Solve,
     Evaluate,
+    Check,
+    Tradeoff,
 }
 
 #[derive(Debug, Deserialize)]

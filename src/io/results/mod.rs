@@ -1,20 +1,15 @@
 //! The result folder and the formats in it.
 
-mod domain;
-mod folder;
-mod manifest;
-mod staging;
-mod vti;
+pub(crate) mod domain;
+pub(crate) mod folder;
+pub(crate) mod manifest;
+pub(crate) mod sheet;
+pub(crate) mod staging;
+pub(crate) mod vtk;
 
-pub(crate) use domain::Domain;
-pub(crate) use folder::ResultFolder;
-pub(crate) use manifest::{Command, FORMAT, Manifest, REPORT};
-pub(crate) use staging::{Staging, abandon};
-pub(crate) use vti::write_vti;
+use crate::base::error::Error;
 
 use std::path::Path;
-
-use crate::Error;
 
 /// Attaches `path` to a failure of the operating system.
 pub(crate) fn failure_at(path: &Path) -> impl Fn(std::io::Error) -> Error {

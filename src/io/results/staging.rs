@@ -4,16 +4,21 @@
 //! becomes `incoming`; and its files move out, report last. So the folder never holds files of two runs, and holds a
 //! report only when the result is whole. Until the last move, [`clear_away`] can undo it all, in this process or a later one.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::{Manifest, REPORT, failure_at};
-use crate::Result;
+use crate::base::error::Result;
+use crate::io::results::failure_at;
+use crate::io::results::manifest::{Manifest, REPORT};
 
 const PREFIX: &str = ".cmg-staging-";
+/// The file in a hidden folder that its run keeps locked. It is empty if that was not possible.
+const OWNER: &str = "owner";
+/// Where nothing can be locked, a hidden folder counts as left behind at this age. No result takes so long to write.
+const LONGEST_WRITE: Duration = Duration::from_secs(24 * 3600);
 
 /// This process's hidden folders. Whoever changes the names in them holds the lock.
 static ACTIVE: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -31,7 +36,7 @@ pub(crate) fn abandon() {
 }
 
 /// A name that no other run chooses.
-pub(super) fn unique_name(prefix: &str) -> String {
+pub(crate) fn unique_name(prefix: &str) -> String {
     let nanoseconds = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
     format!("{prefix}{}-{nanoseconds}", std::process::id())
 }
@@ -43,25 +48,39 @@ pub(crate) struct Staging {
     files: Vec<String>,
     /// Keeps other runs out of the folder.
     _lock: Option<File>,
+    /// Shows to runs that get in all the same that this one is alive.
+    owner: Option<File>,
 }
 
 impl Staging {
     /// Waits for any other run that is writing to `folder`, and cleans up after any that was killed.
-    pub(super) fn open(folder: &Path) -> Result<Self> {
-        // Where folders cannot be locked, the unique name still keeps two runs' staged files apart.
-        let lock = File::open(folder).ok().filter(|handle| handle.lock().is_ok());
-        let hidden = folder.join(unique_name(PREFIX));
-        let staging = Self { folder: folder.into(), hidden, files: Vec::new(), _lock: lock };
+    pub(crate) fn open(folder: &Path) -> Result<Self> {
+        Self::open_with(folder, File::open(folder).ok().filter(|handle| handle.lock().is_ok()))
+    }
+
+    /// Windows and some network file systems cannot lock a folder, and then there is no `lock`.
+    fn open_with(folder: &Path, lock: Option<File>) -> Result<Self> {
+        let (hidden, is_alone) = (folder.join(unique_name(PREFIX)), lock.is_some());
+        let mut staging = Self { folder: folder.into(), hidden, files: Vec::new(), _lock: lock, owner: None };
         let mut active = active();
         for entry in fs::read_dir(folder).map_err(failure_at(folder))?.flatten() {
             let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
-            if is_folder && entry.file_name().to_string_lossy().starts_with(PREFIX) {
+            if is_folder
+                && entry.file_name().to_string_lossy().starts_with(PREFIX)
+                && is_left_behind(&entry.path(), is_alone)
+            {
                 clear_away(&entry.path())?;
             }
         }
         active.push(staging.hidden.clone());
+        fs::create_dir_all(&staging.hidden).map_err(failure_at(folder))?;
+        let mut owner = File::create(staging.hidden.join(OWNER)).map_err(failure_at(folder))?;
+        if owner.try_lock().is_ok() {
+            owner.write_all(b"\n").map_err(failure_at(folder))?;
+            staging.owner = Some(owner);
+        }
         for part in ["new", "old"] {
-            fs::create_dir_all(staging.hidden.join(part)).map_err(failure_at(folder))?;
+            fs::create_dir(staging.hidden.join(part)).map_err(failure_at(folder))?;
         }
         Ok(staging)
     }
@@ -89,7 +108,7 @@ impl Staging {
     }
 
     /// Puts the staged files, the last of which is the report, in the place of the `earlier` ones.
-    pub(super) fn commit(self, earlier: &[String]) -> Result<()> {
+    pub(crate) fn commit(self, earlier: &[String]) -> Result<()> {
         let _active = active();
         self.moves(earlier).iter().try_for_each(|(from, to)| rename(from, to))
     }
@@ -107,14 +126,31 @@ impl Staging {
 impl Drop for Staging {
     fn drop(&mut self) {
         let mut active = active();
+        // Network file systems cannot remove a folder while a file in it is open.
+        self.owner = None;
         // What cannot be cleared away now is found by the next run.
         let _ = clear_away(&self.hidden);
         active.retain(|hidden| *hidden != self.hidden);
     }
 }
 
+/// Whether the run that made a hidden folder has ended. `is_alone` says that this run has locked the folder around it.
+fn is_left_behind(hidden: &Path, is_alone: bool) -> bool {
+    let is_old = || {
+        let changed = hidden.metadata().and_then(|metadata| metadata.modified());
+        changed.is_ok_and(|changed| changed.elapsed().is_ok_and(|age| age > LONGEST_WRITE))
+    };
+    let Ok(owner) = File::options().write(true).open(hidden.join(OWNER)) else { return is_alone || is_old() };
+    let was_locked = owner.metadata().is_ok_and(|metadata| metadata.len() > 0);
+    match was_locked.then(|| owner.try_lock()) {
+        Some(Ok(())) => true,
+        Some(Err(TryLockError::WouldBlock)) => false,
+        _ => is_old(),
+    }
+}
+
 /// Whether `path` is anything but a folder; a link is not followed.
-pub(super) fn is_file(path: &Path) -> bool {
+pub(crate) fn is_file(path: &Path) -> bool {
     path.symlink_metadata().is_ok_and(|metadata| !metadata.is_dir())
 }
 
@@ -181,7 +217,7 @@ mod tests {
             let moves = staging.moves(&EARLIER.map(String::from));
             assert_eq!(moves.len(), 7);
             moves[..done].iter().for_each(|(from, to)| rename(from, to).unwrap());
-            staging._lock = None;
+            (staging._lock, staging.owner) = (None, None);
             std::mem::forget(staging);
 
             let left = contents(folder);
@@ -191,6 +227,19 @@ mod tests {
             drop(Staging::open(folder).unwrap());
             assert_eq!(contents(folder), if done == 7 { left } else { before });
             assert_eq!(fs::read_dir(folder).unwrap().count(), 3);
+        }
+    }
+
+    #[test]
+    fn without_a_lock_on_the_folder_only_dead_runs_are_cleared_away() {
+        let scratch = tempfile::tempdir().unwrap();
+        let open = || Staging::open_with(scratch.path(), None).unwrap();
+        let (alive, mut unlockable, mut killed) = (open(), open(), open());
+        unlockable.owner.take().unwrap().set_len(0).unwrap();
+        killed.owner = None;
+        for newcomer in [open(), Staging::open(scratch.path()).unwrap()] {
+            let exist = [&alive, &unlockable, &killed, &newcomer].map(|staging| staging.hidden.exists());
+            assert_eq!(exist, [true, true, false, true]);
         }
     }
 

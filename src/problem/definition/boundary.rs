@@ -1,8 +1,9 @@
 //! Boundary faces and the conditions on them.
 
-use super::Field;
-use crate::api::choices;
-use crate::problem::Formula;
+use crate::base::choices::choices;
+use crate::problem::definition::field::Field;
+use crate::problem::definition::grid::End;
+use crate::problem::formula::Formula;
 
 choices! {
     /// A side of the box.
@@ -23,8 +24,8 @@ choices! {
 }
 
 impl Side {
-    pub(crate) fn of(axis: usize, upper: bool) -> Self {
-        Self::ALL[2 * axis + usize::from(upper)]
+    pub(crate) fn of(axis: usize, end: End) -> Self {
+        Self::ALL[2 * axis + end as usize]
     }
 
     pub(crate) fn axis(self) -> usize {
@@ -77,22 +78,34 @@ pub struct Boundary {
     pub(crate) kind: BoundaryKind,
     pub(crate) faces: Faces,
     pub(crate) value: Field,
-    pub(crate) coefficient: f64,
+    /// The same on all its faces. An array has one number per sample.
+    pub(crate) coefficient: Field,
 }
 
 impl Boundary {
     /// `y = value`.
     pub fn dirichlet(faces: Faces, value: impl Into<Field>) -> Self {
-        Self { kind: BoundaryKind::Dirichlet, faces, value: value.into(), coefficient: 0.0 }
+        Self { kind: BoundaryKind::Dirichlet, faces, value: value.into(), coefficient: 0.0.into() }
     }
 
     /// `kappa dy/dn = value`.
     pub fn neumann(faces: Faces, value: impl Into<Field>) -> Self {
-        Self { kind: BoundaryKind::Neumann, faces, value: value.into(), coefficient: 0.0 }
+        Self { kind: BoundaryKind::Neumann, faces, value: value.into(), coefficient: 0.0.into() }
     }
 
     /// `kappa dy/dn + coefficient y = value`, with a coefficient that is not negative.
     pub fn robin(faces: Faces, coefficient: f64, value: impl Into<Field>) -> Self {
-        Self { kind: BoundaryKind::Robin, faces, value: value.into(), coefficient }
+        Self::uncertain_robin(faces, coefficient, value)
+    }
+
+    /// [`robin`](Self::robin) with a coefficient that differs by sample: a formula in `xi1`, `xi2`, ..., or an
+    /// array with one number per sample.
+    pub fn uncertain_robin(faces: Faces, coefficient: impl Into<Field>, value: impl Into<Field>) -> Self {
+        Self { kind: BoundaryKind::Robin, faces, value: value.into(), coefficient: coefficient.into() }
+    }
+
+    /// Whether the condition ties the state to a level, which a flux alone does not.
+    pub(crate) fn holds(&self) -> bool {
+        self.kind == BoundaryKind::Dirichlet || !self.coefficient.is_zero()
     }
 }

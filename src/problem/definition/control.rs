@@ -1,7 +1,9 @@
 //! Where the control acts, what it costs and what limits it.
 
-use super::{Faces, Field};
-use crate::api::choices;
+use crate::base::choices::choices;
+use crate::problem::definition::boundary::Faces;
+use crate::problem::definition::devices::Actuator;
+use crate::problem::definition::field::Field;
 
 choices! {
     /// The norm in which the control is charged.
@@ -18,6 +20,38 @@ pub(crate) enum ControlKind {
     Distributed,
     Neumann,
     Dirichlet,
+    Actuators,
+}
+
+impl ControlKind {
+    pub fn is_on_faces(self) -> bool {
+        matches!(self, Self::Neumann | Self::Dirichlet)
+    }
+}
+
+/// The weight on the control's squared norm, in one of its two forms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cost {
+    Absolute(f64),
+    /// Over the largest eigenvalue of the mean miss's Hessian.
+    Relative(f64),
+}
+
+impl Cost {
+    /// At this relative cost the control does nearly all that it can for the broad features of a target.
+    pub const USUAL: f64 = 1e-4;
+
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Absolute(_) => "control.cost",
+            Self::Relative(_) => "control.relative_cost",
+        }
+    }
+
+    pub fn value(self) -> f64 {
+        let (Self::Absolute(value) | Self::Relative(value)) = self;
+        value
+    }
 }
 
 /// The control `u`, which adds `cost/2 ||u||^2 + l1 ||u||_1` to the objective.
@@ -27,27 +61,34 @@ pub struct Control {
     pub(crate) kind: ControlKind,
     pub(crate) faces: Faces,
     pub(crate) region: Option<Field>,
-    pub(crate) cost: f64,
+    pub(crate) cost: Cost,
     pub(crate) l1: f64,
     pub(crate) lower: Option<Field>,
     pub(crate) upper: Option<Field>,
     pub(crate) space: Space,
     pub(crate) stochastic: bool,
+    pub(crate) actuators: Vec<Actuator>,
+    /// The lower and the upper bound on the sum of their rates.
+    pub(crate) total: [Option<f64>; 2],
+    pub(crate) periods: Option<usize>,
 }
 
 impl Control {
-    /// A source term. `cost` must be above 0.
+    /// A source term. `cost` must be above 0, unless the control gets both bounds.
     pub fn distributed(cost: f64) -> Self {
         Self {
             kind: ControlKind::Distributed,
             faces: Faces::all(),
             region: None,
-            cost,
+            cost: Cost::Absolute(cost),
             l1: 0.0,
             lower: None,
             upper: None,
             space: Space::L2,
             stochastic: false,
+            actuators: Vec::new(),
+            total: [None; 2],
+            periods: None,
         }
     }
 
@@ -61,17 +102,48 @@ impl Control {
         Self { kind: ControlKind::Dirichlet, faces, ..Self::distributed(cost) }
     }
 
+    /// One rate for each actuator. The norms are those of the list of rates, and the cost is 0 until it is set.
+    pub fn actuators(actuators: impl IntoIterator<Item = Actuator>) -> Self {
+        Self { kind: ControlKind::Actuators, actuators: actuators.into_iter().collect(), ..Self::distributed(0.0) }
+    }
+
+    /// Replaces the cost.
+    pub fn cost(self, cost: f64) -> Self {
+        Self { cost: Cost::Absolute(cost), ..self }
+    }
+
+    /// Bounds the sum of the actuators' rates from below.
+    pub fn total_lower(self, bound: f64) -> Self {
+        Self { total: [Some(bound), self.total[1]], ..self }
+    }
+
+    /// Bounds the sum of the actuators' rates from above.
+    pub fn total_upper(self, bound: f64) -> Self {
+        Self { total: [self.total[0], Some(bound)], ..self }
+    }
+
+    /// With time, holds the actuators' rates constant over each of this many equal periods (one for each step).
+    pub fn periods(self, periods: usize) -> Self {
+        Self { periods: Some(periods), ..self }
+    }
+
+    /// Replaces the cost by this multiple of the largest eigenvalue of the mean miss's Hessian. It has no units;
+    /// 1e-4 suits most problems.
+    pub fn relative_cost(self, relative_cost: f64) -> Self {
+        Self { cost: Cost::Relative(relative_cost), ..self }
+    }
+
     /// Confines a distributed control to the cells where this cell field is not 0.
     pub fn region(self, region: impl Into<Field>) -> Self {
         Self { region: Some(region.into()), ..self }
     }
 
-    /// Bounds the control from below by a node field.
+    /// Bounds the control from below by a node field, or by a number each rate that has no such bound of its own.
     pub fn lower(self, bound: impl Into<Field>) -> Self {
         Self { lower: Some(bound.into()), ..self }
     }
 
-    /// Bounds the control from above by a node field.
+    /// Bounds the control from above, like [`lower`](Self::lower).
     pub fn upper(self, bound: impl Into<Field>) -> Self {
         Self { upper: Some(bound.into()), ..self }
     }

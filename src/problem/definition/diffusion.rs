@@ -1,8 +1,8 @@
 //! The random diffusion coefficient.
 
-use super::Field;
-use crate::api::choices;
-use crate::problem::Array;
+use crate::base::choices::choices;
+use crate::problem::array::Array;
+use crate::problem::definition::field::Field;
 
 choices! {
     /// The correlation of a random field between two points.
@@ -60,6 +60,17 @@ impl KarhunenLoeve {
     }
 }
 
+/// The keys of the coefficient along each axis.
+pub(crate) const ALONG_KEYS: [&str; 3] = ["along_x", "along_y", "along_z"];
+
+/// One of the fields that make up the coefficient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Component {
+    /// That of every axis which has none of its own.
+    Common,
+    Along(usize),
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DiffusionKind {
     Formula,
@@ -76,6 +87,8 @@ pub struct Diffusion {
     /// The formula, the samples, or the mean to which `expansion` is added.
     pub(crate) base: Field,
     pub(crate) expansion: Option<KarhunenLoeve>,
+    /// What stands in place of the coefficient along x, y and z.
+    pub(crate) along: [Option<Field>; 3],
     pub(crate) anisotropy: Option<Vec<f64>>,
     pub(crate) transform: Transform,
     pub(crate) scale: f64,
@@ -103,6 +116,27 @@ impl Diffusion {
         Self::new(DiffusionKind::Samples, values.into(), None)
     }
 
+    /// Puts a cell field, which may be random, in place of the coefficient along x. The transform and the scale
+    /// apply to it too; the exponential of a lognormal coefficient does not.
+    pub fn along_x(self, field: impl Into<Field>) -> Self {
+        self.along(0, field.into())
+    }
+
+    /// Like [`along_x`](Self::along_x), for y.
+    pub fn along_y(self, field: impl Into<Field>) -> Self {
+        self.along(1, field.into())
+    }
+
+    /// Like [`along_x`](Self::along_x), for z.
+    pub fn along_z(self, field: impl Into<Field>) -> Self {
+        self.along(2, field.into())
+    }
+
+    pub(crate) fn along(mut self, axis: usize, field: Field) -> Self {
+        self.along[axis] = Some(field);
+        self
+    }
+
     /// Multiplies the coefficient by a factor for each axis.
     pub fn anisotropy(self, factors: &[f64]) -> Self {
         Self { anisotropy: Some(factors.to_vec()), ..self }
@@ -119,7 +153,15 @@ impl Diffusion {
     }
 
     fn new(kind: DiffusionKind, base: Field, expansion: Option<KarhunenLoeve>) -> Self {
-        Self { kind, base, expansion, anisotropy: None, transform: Transform::None, scale: 1.0 }
+        Self {
+            kind,
+            base,
+            expansion,
+            along: Default::default(),
+            anisotropy: None,
+            transform: Transform::None,
+            scale: 1.0,
+        }
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {
@@ -129,6 +171,7 @@ impl Diffusion {
         };
         same_expansion
             && self.base.same_as(&other.base)
+            && self.along.iter().zip(&other.along).all(|(a, b)| Field::same_if_given(a, b))
             && (self.kind, &self.anisotropy, self.transform, self.scale)
                 == (other.kind, &other.anisotropy, other.transform, other.scale)
     }

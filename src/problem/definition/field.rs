@@ -2,19 +2,41 @@
 
 use std::borrow::Cow;
 
-use crate::Result;
-use crate::problem::{Array, Formula};
+use crate::base::choices::choices;
+use crate::base::error::Result;
+use crate::problem::array::Array;
+use crate::problem::definition::series::Series;
+use crate::problem::formula::Formula;
 
 /// A function of position: a number, a [`Formula`] or an [`Array`].
 ///
 /// An array has the shape of the cells or of the nodes, whichever the field is taken at. Where a
 /// field may be random, its formula may use `xi1`, `xi2`, ..., or its array may have a leading
-/// sample axis.
+/// sample axis. Where it may change in time, its formula may use `t`, its array may have an axis of steps after the
+/// samples', or it may be a [`Series`].
 #[derive(Clone, Debug)]
 pub struct Field {
     pub(crate) data: FieldData,
     /// The problem-file key that errors name. It is set when the problem is built.
     pub(crate) key: Cow<'static, str>,
+    /// Whether an array has a value for each cell, even where the field is taken at nodes.
+    pub(crate) per_cell: bool,
+    /// What the user says of an array's one leading axis.
+    pub(crate) leading: Option<Axis>,
+    /// Whether an array has an axis of steps. It is set when the problem is built.
+    pub(crate) has_steps: bool,
+    /// The time at which a changing field was taken, which errors name.
+    pub(crate) fixed_at: Option<f64>,
+}
+
+choices! {
+    /// What an array's leading axis runs over.
+    Axis {
+        /// The samples.
+        Sample = "sample",
+        /// The time steps.
+        Time = "time",
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -22,6 +44,7 @@ pub(crate) enum FieldData {
     Number(f64),
     Formula(Formula),
     Array(Array),
+    Series(Series),
 }
 
 impl Field {
@@ -30,8 +53,20 @@ impl Field {
         Formula::parse(text).map(Self::from)
     }
 
+    /// A node field, such as a target or a source, from an array with a value for each cell. Each node takes the mean
+    /// of its inside cells, weighted by volume.
+    pub fn per_cell(array: Array) -> Self {
+        Self { per_cell: true, ..array.into() }
+    }
+
+    /// Says what an array's one leading axis runs over. This is needed where a problem has as many samples as time steps.
+    #[must_use]
+    pub fn along(self, axis: Axis) -> Self {
+        Self { leading: Some(axis), ..self }
+    }
+
     fn new(data: FieldData) -> Self {
-        Self { data, key: Cow::Borrowed("field") }
+        Self { data, key: Cow::Borrowed("field"), per_cell: false, leading: None, has_steps: false, fixed_at: None }
     }
 
     /// The value of a number, or of a formula without variables.
@@ -39,7 +74,7 @@ impl Field {
         match &self.data {
             FieldData::Number(value) => Some(*value),
             FieldData::Formula(formula) => formula.constant(),
-            FieldData::Array(_) => None,
+            FieldData::Array(_) | FieldData::Series(_) => None,
         }
     }
 
@@ -53,8 +88,19 @@ impl Field {
         match (&self.data, &other.data) {
             (FieldData::Number(a), FieldData::Number(b)) => a == b,
             (FieldData::Formula(a), FieldData::Formula(b)) => a == b,
-            (FieldData::Array(a), FieldData::Array(b)) => a.same_as(b),
+            (FieldData::Array(a), FieldData::Array(b)) => {
+                a.same_as(b) && (self.per_cell, self.has_steps) == (other.per_cell, other.has_steps)
+            }
+            (FieldData::Series(a), FieldData::Series(b)) => a == b,
             _ => false,
+        }
+    }
+
+    /// Whether neither is given, or the two are the [same](Self::same_as).
+    pub(crate) fn same_if_given(a: &Option<Self>, b: &Option<Self>) -> bool {
+        match (a, b) {
+            (Some(a), Some(b)) => a.same_as(b),
+            _ => a.is_none() && b.is_none(),
         }
     }
 
@@ -68,7 +114,23 @@ impl Field {
 
     /// The length of an array's leading sample axis, on a grid of `dim` dimensions.
     pub(crate) fn sample_axis(&self, dim: usize) -> Option<usize> {
-        self.array().filter(|array| array.shape().len() > dim).map(|array| array.shape()[0])
+        self.array()
+            .filter(|array| array.shape().len() > dim + usize::from(self.has_steps))
+            .map(|array| array.shape()[0])
+    }
+
+    pub(crate) fn changes_in_time(&self) -> bool {
+        match &self.data {
+            FieldData::Number(_) => false,
+            FieldData::Formula(formula) => formula.uses_time(),
+            FieldData::Array(_) => self.has_steps,
+            FieldData::Series(_) => true,
+        }
+    }
+
+    /// Where the array of a field that is taken at `place` has its values.
+    pub(crate) fn given_at(&self, place: Place) -> Place {
+        if self.per_cell { Place::Cells } else { place }
     }
 
     pub(crate) fn array(&self) -> Option<&Array> {
@@ -97,10 +159,17 @@ impl From<Array> for Field {
     }
 }
 
+impl From<Series> for Field {
+    fn from(series: Series) -> Self {
+        Self::new(FieldData::Series(series))
+    }
+}
+
 /// Where a field is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     /// At the cells' centres.
     Cells,
+    /// Where the scheme has its unknowns: at the cells' corners, or with finite volumes at their centres.
     Nodes,
 }

@@ -1,17 +1,24 @@
 //! The parts from which a problem is put together, one per table of a problem file.
 
-mod boundary;
-mod control;
-mod diffusion;
-mod field;
-mod grid;
-mod objective;
-mod sampling;
+pub(crate) mod boundary;
+pub(crate) mod control;
+pub(crate) mod devices;
+pub(crate) mod diffusion;
+pub(crate) mod field;
+pub(crate) mod grid;
+pub(crate) mod objective;
+pub(crate) mod sampling;
+pub(crate) mod series;
+pub(crate) mod time;
+pub(crate) mod whole;
 
 pub use boundary::*;
 pub use control::*;
+pub use devices::*;
 pub use diffusion::*;
 pub use field::*;
 pub use grid::*;
 pub use objective::*;
 pub use sampling::*;
+pub use series::*;
+pub use time::*;

@@ -1,6 +1,6 @@
 //! What the states should be, and how their misses are weighed.
 
-use super::Field;
+use crate::problem::definition::field::Field;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Risk {
@@ -12,7 +12,11 @@ pub(crate) enum Risk {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Objective {
+    /// 0 unless `has_target`.
     pub(crate) target: Field,
+    pub(crate) has_target: bool,
+    pub(crate) final_target: Option<Field>,
+    pub(crate) final_weight: Option<f64>,
     pub(crate) region: Option<Field>,
     pub(crate) variance_weight: f64,
     pub(crate) cvar: bool,
@@ -23,7 +27,37 @@ pub struct Objective {
 impl Objective {
     /// Tracks a node field, which may be random.
     pub fn new(target: impl Into<Field>) -> Self {
-        Self { target: target.into(), region: None, variance_weight: 0.0, cvar: false, level: None, smoothing: None }
+        Self { target: target.into(), has_target: true, ..Self::without_target() }
+    }
+
+    /// Tracks no field. The miss is that of the sensors with a target, if there are any.
+    pub fn without_target() -> Self {
+        Self {
+            target: 0.0.into(),
+            has_target: false,
+            final_target: None,
+            final_weight: None,
+            region: None,
+            variance_weight: 0.0,
+            cvar: false,
+            level: None,
+            smoothing: None,
+        }
+    }
+
+    /// Whether some cells have a target, at any time.
+    pub(crate) fn observes_cells(&self) -> bool {
+        self.has_target || self.final_target.is_some()
+    }
+
+    /// With time, adds `final_weight/2 ||y(end) - final_target||^2` to each sample's miss. The node field may be random.
+    pub fn final_target(self, final_target: impl Into<Field>) -> Self {
+        Self { final_target: Some(final_target.into()), ..self }
+    }
+
+    /// Weighs the miss at the end (1).
+    pub fn final_weight(self, final_weight: f64) -> Self {
+        Self { final_weight: Some(final_weight), ..self }
     }
 
     /// Observes only the cells where this cell field is not 0.

@@ -1,6 +1,6 @@
 //! How the random variables are discretised.
 
-use crate::api::choices;
+use crate::base::choices::choices;
 
 choices! {
     /// The distribution of each random variable. They are independent.

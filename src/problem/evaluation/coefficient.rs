@@ -1,23 +1,44 @@
 //! The values of the diffusion coefficient.
 
-use super::{CHUNK, exponentiate};
-use crate::problem::random::DefinitenessTest;
-use crate::problem::{DiffusionKind, Place, Problem, Transform};
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::problem::Problem;
+use crate::problem::definition::diffusion::{Component, DiffusionKind, Transform};
+use crate::problem::definition::field::{Field, Place};
+use crate::problem::evaluation::exponential::exponentiate;
+use crate::problem::evaluation::tiles::CHUNK;
+use crate::problem::random::chaos::Chaos;
+use crate::problem::random::definiteness::DefinitenessTest;
 
 impl Problem {
+    /// The field that gives the coefficient along an axis.
+    pub(crate) fn component(&self, axis: usize) -> Component {
+        if self.0.definition.diffusion.along[axis].is_some() { Component::Along(axis) } else { Component::Common }
+    }
+
+    /// The fields that some axis uses, once each.
+    pub(crate) fn components(&self) -> Vec<Component> {
+        let all: Vec<_> = (0..self.dim()).map(|axis| self.component(axis)).collect();
+        (0..all.len()).filter(|&axis| !all[..axis].contains(&all[axis])).map(|axis| all[axis]).collect()
+    }
+
     /// Fills `out` with one sample's coefficient from flat cell `first_cell`: 0 outside the region,
     /// positive and finite inside, or an error.
     ///
     /// Under the Galerkin rule, `sample` counts the affine pieces: the mean, then the slope in each
     /// variable, which may have any sign.
-    pub(crate) fn coefficient(&self, sample: usize, first_cell: usize, out: &mut [f64]) -> Result<()> {
+    pub(crate) fn coefficient(
+        &self,
+        component: Component,
+        sample: usize,
+        first_cell: usize,
+        out: &mut [f64],
+    ) -> Result<()> {
         let diffusion = &self.0.definition.diffusion;
         let is_slope = self.chaos().is_some() && sample > 0;
-        self.untransformed(sample, first_cell, out)?;
+        self.untransformed(component, sample, first_cell, out)?;
         match diffusion.transform {
             _ if is_slope => {}
-            Transform::None if diffusion.kind != DiffusionKind::Lognormal => {}
+            Transform::None if diffusion.kind != DiffusionKind::Lognormal || component != Component::Common => {}
             Transform::None | Transform::Exp => exponentiate(out),
             Transform::Exp10 => {
                 out.iter_mut().for_each(|value| *value *= std::f64::consts::LN_10);
@@ -34,7 +55,7 @@ impl Problem {
         if !all_positive_and_finite(out)
             && let Some(cell) = (0..out.len()).find(|&cell| !is_valid(out[cell]) && inside[cell])
         {
-            return Err(self.bad_coefficient(sample, first_cell + cell, out[cell]));
+            return Err(self.bad_coefficient(component, sample, first_cell + cell, out[cell]));
         }
         if self.0.definition.grid.region.is_some() {
             out.iter_mut().zip(inside).for_each(|(value, &inside)| {
@@ -44,8 +65,17 @@ impl Problem {
         Ok(())
     }
 
-    fn untransformed(&self, sample: usize, first_cell: usize, out: &mut [f64]) -> Result<()> {
-        let (base, modes) = (&self.0.definition.diffusion.base, self.0.modes.as_deref());
+    fn field_of(&self, component: Component) -> &Field {
+        let diffusion = &self.0.definition.diffusion;
+        match component {
+            Component::Along(axis) => diffusion.along[axis].as_ref().unwrap_or(&diffusion.base),
+            Component::Common => &diffusion.base,
+        }
+    }
+
+    fn untransformed(&self, component: Component, sample: usize, first_cell: usize, out: &mut [f64]) -> Result<()> {
+        let (base, modes) =
+            (self.field_of(component), self.0.modes.as_deref().filter(|_| component == Component::Common));
         let mut xi = vec![];
         if self.chaos().is_some() {
             self.affine_piece(base, Place::Cells, sample, first_cell, out)?;
@@ -60,26 +90,38 @@ impl Problem {
         Ok(())
     }
 
-    fn bad_coefficient(&self, sample: usize, cell: usize, value: f64) -> Error {
+    fn bad_coefficient(&self, component: Component, sample: usize, cell: usize, value: f64) -> Error {
         let diffusion = &self.0.definition.diffusion;
         let sampled = self.chaos().is_none();
         let expected = if sampled || sample == 0 { "positive and finite" } else { "finite" };
+        let is_common = component == Component::Common;
         let remedy = match diffusion.kind {
-            DiffusionKind::Affine if value <= 0.0 => "; lower the variance, or use kind = \"lognormal\"",
+            DiffusionKind::Affine if value <= 0.0 && is_common => "; lower the variance, or use kind = \"lognormal\"",
+            DiffusionKind::Lognormal if is_common => "; diffusion.mean is that of the coefficient's logarithm",
             DiffusionKind::Samples if value < 0.0 => "; if the values are logarithms, set diffusion.transform",
             DiffusionKind::Samples if value == 0.0 => "; grid.region switches cells off",
+            DiffusionKind::Samples if value.is_nan() => {
+                "; grid.region switches cells off, and diffusion.skip leaves samples out"
+            }
             _ => "",
         };
-        let key = if diffusion.expansion.is_some() { "diffusion" } else { &diffusion.base.key };
+        let key = if diffusion.expansion.is_some() && is_common { "diffusion" } else { &self.field_of(component).key };
+        let origin = self.origin(self.field_of(component), Place::Cells, sample, cell);
         match self.grid().bad_value(key, Place::Cells, sampled.then_some(sample), cell, value, expected) {
-            Error::Invalid { place, cause } => Error::invalid(place, format!("the coefficient {cause}{remedy}")),
+            Error::Invalid { place, cause } => {
+                Error::invalid(place, format!("the coefficient {cause}{origin}{remedy}"))
+            }
             other => other,
         }
     }
 
     /// Under the Galerkin rule, refuses a coefficient whose operator is not positive definite.
-    pub(in crate::problem) fn check_definite(&self) -> Result<()> {
+    pub(crate) fn check_definite(&self) -> Result<()> {
         let Some(chaos) = self.chaos() else { return Ok(()) };
+        self.components().into_iter().try_for_each(|component| self.check_component_definite(component, chaos))
+    }
+
+    fn check_component_definite(&self, component: Component, chaos: &Chaos) -> Result<()> {
         let cells = self.inside().len();
         let mut test = DefinitenessTest::new(chaos);
         let mut pieces = vec![vec![0.0; CHUNK.min(cells)]; chaos.variables() + 1];
@@ -87,7 +129,7 @@ impl Problem {
         for first in (0..cells).step_by(CHUNK) {
             let count = CHUNK.min(cells - first);
             for (piece, values) in pieces.iter_mut().enumerate() {
-                self.coefficient(piece, first, &mut values[..count])?;
+                self.coefficient(component, piece, first, &mut values[..count])?;
             }
             for cell in (0..count).filter(|cell| self.inside()[first + cell]) {
                 slopes.iter_mut().zip(&pieces[1..]).for_each(|(slope, piece)| *slope = piece[cell] / pieces[0][cell]);
@@ -97,7 +139,8 @@ impl Problem {
                          Lower the variance or sampling.degree",
                         self.grid().describe(Place::Cells, first + cell)
                     );
-                    return Err(Error::invalid("diffusion", cause));
+                    let key = if component == Component::Common { "diffusion" } else { &self.field_of(component).key };
+                    return Err(Error::invalid(key, cause));
                 }
             }
         }

@@ -1,12 +1,25 @@
 //! The values of fields.
 
-use super::{Tile, tiles};
-use crate::problem::formula::{self, Block, Step};
-use crate::problem::{Field, FieldData, Grid, Place, Problem};
-use crate::{Error, Result, memory};
+use std::ops::Range;
 
-/// The points evaluated at a time in a pass over the grid.
-pub(crate) const CHUNK: usize = 4096;
+use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::problem::Problem;
+use crate::problem::definition::field::{Field, FieldData, Place};
+use crate::problem::definition::grid::Grid;
+use crate::problem::evaluation::tiles::{CHUNK, Tile, tiles};
+use crate::problem::formula::operation::Step;
+use crate::problem::formula::run::Block;
+use crate::problem::formula::run::run;
+
+/// Points that fill no range of the grid, such as those of a boundary.
+#[derive(Default)]
+pub(crate) struct Scattered {
+    /// Where a formula is taken.
+    pub coordinates: Vec<[f64; 3]>,
+    /// The flat indices, which never fall, of the nodes at which an array is read.
+    pub nodes: Vec<usize>,
+}
 
 impl Grid {
     /// Fills `out` with a field's values from flat index `first`. A formula takes `xi`, and an array
@@ -21,6 +34,8 @@ impl Grid {
     ) -> Result<()> {
         match &field.data {
             FieldData::Number(value) => out.fill(*value),
+            // A problem at one time has a number in its place.
+            FieldData::Series(_) => out.fill(f64::NAN),
             FieldData::Formula(formula) => self.run(formula.program(), place, xi, first, out),
             FieldData::Array(array) => {
                 let offset = field.sample_axis(self.dim()).map_or(0, |_| sample * self.count(place));
@@ -43,7 +58,7 @@ impl Grid {
                     true => Block::PerRow(rows.clone().map(at_row).collect()),
                 }
             };
-            formula::run(program, &[0, 1, 2].map(coordinates), xi, columns.len(), values);
+            run(program, &[0, 1, 2].map(coordinates), xi, columns.len(), values);
         }
     }
 
@@ -76,6 +91,9 @@ impl Problem {
         first: usize,
         out: &mut [f64],
     ) -> Result<()> {
+        if self.takes_means(field, place) && (self.chaos().is_none() || sample == 0) {
+            return self.node_means(field, sample, first, out);
+        }
         let Some(chaos) = self.chaos() else {
             let xi = self.0.points.xi(sample, field.variables());
             return self.grid().evaluate(field, place, (sample, &xi), first, out);
@@ -88,8 +106,95 @@ impl Problem {
         Ok(())
     }
 
+    /// Whether a field is given by cell, but taken at the cells' corners.
+    fn takes_means(&self, field: &Field, place: Place) -> bool {
+        field.per_cell && self.grid().is_at_corners(place)
+    }
+
+    /// The mean of each node's inside cells, weighted by volume, and 0 where it has none.
+    fn node_means(&self, field: &Field, sample: usize, first: usize, out: &mut [f64]) -> Result<()> {
+        let (grid, inside) = (self.grid(), self.inside());
+        let (slab_nodes, slab_cells) = (grid.count(Place::Nodes) / (grid.cells[0] + 1), inside.len() / grid.cells[0]);
+        let start = (first / slab_nodes).saturating_sub(1) * slab_cells;
+        let end = ((first + out.len()).div_ceil(slab_nodes) * slab_cells).min(inside.len());
+        let mut values = vec![0.0; end - start];
+        grid.evaluate(field, Place::Cells, (sample, &[]), start, &mut values)?;
+        for (node, mean) in (first..).zip(out) {
+            let around = grid.cells_around(node).filter(|&(cell, _)| inside[cell]);
+            let (sum, volume) =
+                around.fold((0.0, 0.0), |(sum, all), (cell, own)| (sum + own * values[cell - start], all + own));
+            *mean = if volume > 0.0 { sum / volume } else { 0.0 };
+        }
+        Ok(())
+    }
+
+    /// [`Self::evaluate`] for a node field at scattered points.
+    pub(crate) fn evaluate_at(&self, field: &Field, points: &Scattered, sample: usize, out: &mut [f64]) -> Result<()> {
+        let FieldData::Formula(formula) = &field.data else {
+            let (mut window, mut done) = (vec![0.0; CHUNK], 0);
+            while let Some(&first) = points.nodes.get(done) {
+                let near = &points.nodes[done..][..points.nodes[done..].partition_point(|&node| node < first + CHUNK)];
+                self.evaluate(field, Place::Nodes, sample, first, &mut window[..=near[near.len() - 1] - first])?;
+                out[done..].iter_mut().zip(near).for_each(|(out, node)| *out = window[node - first]);
+                done += near.len();
+            }
+            return Ok(());
+        };
+        let run_on_points = |program: &[Step], xi: &[f64], out: &mut [f64]| {
+            for (out, points) in out.chunks_mut(CHUNK).zip(points.coordinates.chunks(CHUNK)) {
+                let along = |axis: usize| Block::PerColumn(points.iter().map(|point| point[axis]).collect());
+                run(program, &[0, 1, 2].map(along), xi, out.len(), out);
+            }
+        };
+        match self.chaos() {
+            None => run_on_points(formula.program(), &self.0.points.xi(sample, field.variables()), out),
+            Some(_) if sample == 0 => run_on_points(formula.program(), &vec![0.0; field.variables()], out),
+            Some(chaos) if sample <= field.variables() => {
+                run_on_points(&formula.slope(sample - 1), &[], out);
+                out.iter_mut().for_each(|value| *value *= chaos.deviation());
+            }
+            Some(_) => out.fill(0.0),
+        }
+        Ok(())
+    }
+
+    /// One sample's value of a field that is the same everywhere.
+    fn number(&self, field: &Field, sample: usize) -> Result<f64> {
+        let mut value = [0.0];
+        match &field.data {
+            FieldData::Array(array) => array.read(field.sample_axis(0).map_or(0, |_| sample), &mut value)?,
+            _ => self.evaluate(field, Place::Cells, sample, 0, &mut value)?,
+        }
+        Ok(value[0])
+    }
+
+    /// One sample's coefficient of a boundary entry: finite and not negative, or an error.
+    pub(crate) fn robin_coefficient(&self, entry: usize, sample: usize) -> Result<f64> {
+        let field = &self.boundaries()[entry].coefficient;
+        match self.number(field, sample)? {
+            value if value >= 0.0 && value.is_finite() => Ok(value),
+            value => {
+                let cause = format!("must be finite and not negative, but is {value:?} in sample {sample}");
+                Err(Error::invalid(field.key.clone(), cause))
+            }
+        }
+    }
+
+    /// A sensor's target in some samples, or its chaos coefficients, if it has one.
+    pub(crate) fn sensor_targets(&self, sensor: usize, step: usize, samples: Range<usize>) -> Result<Option<Vec<f64>>> {
+        let Some(mut field) = self.sensors()[sensor].target.clone() else { return Ok(None) };
+        self.time().into_iter().for_each(|time| field.fix(time, step + 1, 0));
+        let finite = |sample: usize| match self.number(&field, sample)? {
+            value if value.is_finite() => Ok(value),
+            value => {
+                Err(Error::invalid(field.key.clone(), format!("must be finite, but is {value:?} in sample {sample}")))
+            }
+        };
+        samples.map(finite).collect::<Result<_>>().map(Some)
+    }
+
     /// An affine field's value at `xi = 0` for piece 0, or else its slope in `xi<piece>`.
-    pub(super) fn affine_piece(
+    pub(crate) fn affine_piece(
         &self,
         field: &Field,
         place: Place,
@@ -128,13 +233,43 @@ impl Problem {
         value: f64,
         expected: &str,
     ) -> Error {
+        let origin = self.origin(field, place, sample, flat_index);
         let sample = (self.chaos().is_none() && self.is_random(field)).then_some(sample);
-        self.grid().bad_value(&field.key, place, sample, flat_index, value, expected)
+        let expected = field.fixed_at.map_or(expected.into(), |time| format!("{expected} at t = {}", time as f32));
+        match self.grid().bad_value(&field.key, place, sample, flat_index, value, &expected) {
+            Error::Invalid { place, cause } => Error::invalid(place, cause + &origin),
+            other => other,
+        }
     }
 
-    /// The target's mean over the samples, as a node array. It covers the whole box.
+    /// The end of a message on a bad value, which names its file. It is empty if there is none.
+    pub(crate) fn origin(&self, field: &Field, place: Place, sample: usize, flat_index: usize) -> String {
+        let (grid, Some(array)) = (self.grid(), field.array()) else { return String::new() };
+        let start = field.sample_axis(self.dim()).map_or(0, |_| sample * grid.count(field.given_at(place)));
+        let is_bad = |&cell: &usize| self.inside()[cell] && !array.value(start + cell).is_some_and(f64::is_finite);
+        let index = match self.takes_means(field, place) {
+            true => grid.cells_around(flat_index).map(|(cell, _)| cell).find(is_bad),
+            false => Some(flat_index),
+        };
+        match index.and_then(|index| Some((array.value(start + index)?, array.origin(start + index)?))) {
+            Some((value, origin)) if value.is_nan() => format!("; the value is missing in {origin}"),
+            Some((_, origin)) => format!("; it comes from {origin}"),
+            None => String::new(),
+        }
+    }
+
+    /// The target's mean over the samples, as a node array. It covers the whole box, and with time every step.
     pub fn mean_target(&self) -> Result<Vec<f64>> {
-        let target = self.target();
+        let Some(time) = self.time() else { return self.mean_of(self.target()) };
+        let mut means = memory::zeros("the mean target", time.steps * self.grid().count(Place::Nodes))?;
+        for (step, mean) in (1..).zip(means.chunks_mut(self.grid().count(Place::Nodes))) {
+            mean.copy_from_slice(&self.at_step(step).mean_target()?);
+        }
+        Ok(means)
+    }
+
+    /// That of any node field that does not change in time.
+    pub(crate) fn mean_of(&self, target: &Field) -> Result<Vec<f64>> {
         let weights = if self.chaos().is_none() && self.is_random(target) { self.weights() } else { &[1.0] };
         let mut mean = memory::zeros("the mean target", self.grid().count(Place::Nodes))?;
         // Serial: the caller's thread pool is not known here.

@@ -2,11 +2,7 @@
 //!
 //! A value depends on its sample and position alone, to the bit, however the ranges are cut.
 
-mod coefficient;
-mod exponential;
-mod field;
-mod tiles;
-
-pub(crate) use exponential::exponentiate;
-pub(crate) use field::CHUNK;
-pub(crate) use tiles::{Tile, tiles};
+pub(crate) mod coefficient;
+pub(crate) mod exponential;
+pub(crate) mod field;
+pub(crate) mod tiles;

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// The points evaluated at a time in a pass over the grid.
+pub(crate) const CHUNK: usize = 4096;
+
 /// A tile's values, and the temporaries of a formula on it, stay in the first two cache levels.
 const MOST_POINTS: usize = 8192;
 

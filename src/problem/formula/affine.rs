@@ -1,14 +1,14 @@
 //! Splits a formula that is affine in the random variables into its slopes.
 
-use super::operation::{Binary, Step, Unary};
+use crate::problem::formula::operation::{Binary, Step, Unary};
 
 /// Whether random operands meet only sums, signs, and products with or quotients by fixed ones.
-pub(super) fn is_affine(program: &[Step]) -> bool {
+pub(crate) fn is_affine(program: &[Step]) -> bool {
     let mut random = Vec::new();
     for step in program {
         let mut pop = || random.pop() == Some(true);
         let (result, affine) = match *step {
-            Step::Number(_) | Step::Coordinate(_) => (false, true),
+            Step::Number(_) | Step::Coordinate(_) | Step::Time => (false, true),
             Step::Variable(_) => (true, true),
             Step::Unary(operator) => {
                 let operand = pop();
@@ -35,14 +35,14 @@ pub(super) fn is_affine(program: &[Step]) -> bool {
 
 /// The derivative of an affine program by variable `k`. Unlike a difference of two values, it loses
 /// no digits beside a large mean.
-pub(super) fn slope(program: &[Step], k: usize) -> Vec<Step> {
+pub(crate) fn slope(program: &[Step], k: usize) -> Vec<Step> {
     // For each operand: where its steps start, and its derivative, which is empty if it is 0.
     let mut stack: Vec<(usize, Vec<Step>)> = Vec::new();
     for (index, &step) in program.iter().enumerate() {
         let mut pop = || stack.pop().expect("the parser puts operands before their operator");
         let entry = match step {
             Step::Variable(variable) if variable == k => (index, vec![Step::Number(1.0)]),
-            Step::Number(_) | Step::Coordinate(_) | Step::Variable(_) => (index, Vec::new()),
+            Step::Number(_) | Step::Coordinate(_) | Step::Time | Step::Variable(_) => (index, Vec::new()),
             Step::Unary(_) => {
                 let (start, mut slope) = pop();
                 slope.extend((!slope.is_empty()).then_some(step));

@@ -1,10 +1,10 @@
 //! Splits a formula into numbers, names and symbols.
 
+use crate::base::error::{Error, Result};
 use crate::problem::wording::printable;
-use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Token {
+pub(crate) enum Token {
     Number(f64),
     /// In lower case.
     Name(String),
@@ -16,7 +16,7 @@ pub(super) enum Token {
 const SYMBOLS: [&str; 15] = ["**", "<=", ">=", "==", "!=", "<", ">", "+", "-", "*", "/", "^", "(", ")", ","];
 
 /// The tokens with their byte offsets. The last is [`Token::End`].
-pub(super) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
+pub(crate) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
     let mut tokens = Vec::new();
     let mut rest = text.trim_start();
     while let Some(first) = rest.chars().next() {
@@ -74,7 +74,7 @@ fn remedy(character: char) -> &'static str {
 }
 
 /// An error that shows the formula around a byte offset, with a caret under it.
-pub(super) fn fault(text: &str, offset: usize, what: &str, remedy: &str) -> Error {
+pub(crate) fn fault(text: &str, offset: usize, what: &str, remedy: &str) -> Error {
     const CONTEXT: usize = 40;
     let position = text[..offset].chars().count();
     let skipped = position.saturating_sub(CONTEXT);

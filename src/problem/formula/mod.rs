@@ -1,21 +1,20 @@
 //! Formulas: their text is parsed into a postfix program, which runs on blocks of points.
 
-mod affine;
-mod lexer;
-mod operation;
-mod parser;
-mod run;
+pub(crate) mod affine;
+pub(crate) mod lexer;
+pub(crate) mod operation;
+pub(crate) mod parser;
+pub(crate) mod run;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-pub(crate) use operation::Step;
-pub(crate) use run::{Block, run};
+use crate::base::error::{Error, Result};
+use crate::problem::formula::operation::Step;
+use crate::problem::formula::run::{Block, run};
 
-use crate::{Error, Result};
-
-/// An expression in `x`, `y`, `z` and the random variables `xi1`, `xi2`, ...
+/// An expression in `x`, `y`, `z`, the time `t` and the random variables `xi1`, `xi2`, ...
 ///
 /// It may use numbers, `pi`, `+ - * / ^`, comparisons that give 0 or 1, `and or not`, and
 /// `sin cos tan tanh exp log sqrt abs min max`. Two formulas are equal if their texts are.
@@ -48,6 +47,16 @@ impl Formula {
     /// The highest `xi` that it uses.
     pub(crate) fn variables(&self) -> usize {
         self.variables
+    }
+
+    pub(crate) fn uses_time(&self) -> bool {
+        self.program.contains(&Step::Time)
+    }
+
+    /// The formula at one time.
+    pub(crate) fn at_time(&self, time: f64) -> Self {
+        let fix = |&step: &Step| if step == Step::Time { Step::Number(time) } else { step };
+        Self { program: self.program.iter().map(fix).collect(), ..self.clone() }
     }
 
     /// The dimension that its coordinates need.

@@ -8,6 +8,8 @@ pub(crate) enum Step {
     Coordinate(usize),
     /// A random variable, counted from 0.
     Variable(usize),
+    /// The time. A number takes its place before the program runs.
+    Time,
     Unary(Unary),
     Binary(Binary),
 }

@@ -1,11 +1,12 @@
 //! Precedence climbing from tokens to a postfix program, folding constants on the way.
 
-use super::lexer::{self, Token};
-use super::operation::{Binary, Step, Unary};
-use super::run::run;
+use crate::base::error::{Error, Result};
+use crate::problem::formula::lexer;
+use crate::problem::formula::lexer::Token;
+use crate::problem::formula::operation::{Binary, Step, Unary};
+use crate::problem::formula::run::run;
 use crate::problem::limits;
 use crate::problem::wording::{excerpt, nearest};
-use crate::{Error, Result};
 
 const FUNCTIONS: [(&str, Step); 10] = [
     ("sin", Step::Unary(Unary::Sin)),
@@ -59,7 +60,7 @@ fn infix(token: &Token) -> Option<(Binary, Binding, Binding)> {
     })
 }
 
-pub(super) fn parse(text: &str) -> Result<Vec<Step>> {
+pub(crate) fn parse(text: &str) -> Result<Vec<Step>> {
     let length = text.chars().count();
     if length > limits::FORMULA_CHARACTERS {
         let cause = format!("has {length} characters; the limit is {}. Use an array", limits::FORMULA_CHARACTERS);
@@ -178,6 +179,7 @@ impl Parser<'_> {
             ("x", _) => Step::Coordinate(0),
             ("y", _) => Step::Coordinate(1),
             ("z", _) => Step::Coordinate(2),
+            ("t", _) => Step::Time,
             ("pi", _) => Step::Number(std::f64::consts::PI),
             (_, Some(k @ 1..=limits::VARIABLES)) => Step::Variable(k - 1),
             _ => return Err(self.fault(start, &format!("unknown name `{}`", excerpt(name, 40)), &remedy(name))),
@@ -234,10 +236,11 @@ fn remedy(unknown: &str) -> String {
     match (unknown, nearest(unknown, &known)) {
         ("ln", _) => "the natural logarithm is `log`".into(),
         ("log10", _) => "write log(...) / log(10)".into(),
+        ("time", _) => "the time is `t`".into(),
         ("e", _) => "write exp(1)".into(),
         ("pow", _) => "write a ^ b".into(),
         _ if unknown.starts_with("xi") => format!("the random variables are xi1 to xi{}", limits::VARIABLES),
         (_, Some(name)) if unknown.len() > 2 => format!("did you mean `{name}`?"),
-        _ => format!("the names are x, y, z, xi1, xi2, ..., {}", known.join(", ")),
+        _ => format!("the names are x, y, z, t, xi1, xi2, ..., {}", known.join(", ")),
     }
 }

@@ -3,8 +3,8 @@
 //! Values keep the smallest shape that holds them. A part of a formula that depends on `xi` alone is
 //! computed once, one in the last axis once per column, and one in the other axes once per row.
 
-use super::operation::{Binary, Step, Unary};
-use crate::problem::evaluation::exponentiate;
+use crate::problem::evaluation::exponential::exponentiate;
+use crate::problem::formula::operation::{Binary, Step, Unary};
 
 /// Values on a rectangle of points.
 #[derive(Clone, Debug)]
@@ -80,6 +80,7 @@ pub(crate) fn run(program: &[Step], coordinates: &[Block], xi: &[f64], columns: 
         let value = match *step {
             Step::Number(value) => Block::Scalar(value),
             Step::Coordinate(axis) => coordinates[axis].clone(),
+            Step::Time => Block::Scalar(f64::NAN),
             Step::Variable(k) => Block::Scalar(xi[k]),
             Step::Unary(operator) => {
                 let mut operand = pop();

@@ -2,11 +2,11 @@
 //!
 //! The inverse spreads the top of the spectrum, where a short correlation length crowds the eigenvalues.
 
-use super::tridiagonal::{self, Eigenpair};
-use super::{add_scaled, dot, mix, unit_interval};
+use crate::problem::random::tridiagonal::Eigenpair;
+use crate::problem::random::{add_scaled, dot, mix, tridiagonal, unit_interval};
 
 /// The lower half of a symmetric band matrix, row by row.
-pub(super) struct Band {
+pub(crate) struct Band {
     size: usize,
     /// The number of diagonals below the main one.
     width: usize,
@@ -14,12 +14,12 @@ pub(super) struct Band {
 }
 
 impl Band {
-    pub(super) fn zeros(size: usize, width: usize) -> Self {
+    pub(crate) fn zeros(size: usize, width: usize) -> Self {
         Self { size, width, entries: vec![0.0; size * (width + 1)] }
     }
 
     /// The memory that a matrix and the search for `count` of its eigenpairs need, about.
-    pub(super) fn bytes(size: usize, width: usize, count: usize) -> u64 {
+    pub(crate) fn bytes(size: usize, width: usize, count: usize) -> u64 {
         8 * size as u64 * (width + 1 + count + 2 * first_steps(count).min(size)) as u64
     }
 
@@ -33,32 +33,17 @@ impl Band {
         &self.entries[(row + 1) * self.width + from..(row + 1) * (self.width + 1)]
     }
 
-    pub(super) fn row_mut(&mut self, row: usize, from: usize) -> &mut [f64] {
+    pub(crate) fn row_mut(&mut self, row: usize, from: usize) -> &mut [f64] {
         &mut self.entries[(row + 1) * self.width + from..(row + 1) * (self.width + 1)]
     }
 
     /// The `count` largest eigenpairs, or all if there are fewer, by falling value. No entry may be negative.
-    pub(super) fn largest_eigenpairs(mut self, count: usize) -> Vec<Eigenpair> {
+    pub(crate) fn largest_eigenpairs(mut self, count: usize) -> Vec<Eigenpair> {
         let shift = self.bound();
         self.factor_shifted(shift);
-        let mut lanczos = Lanczos::default();
-        let mut steps = first_steps(count);
-        loop {
-            lanczos.extend(&self, steps.min(self.size));
-            let last = lanczos.diagonal.len() - 1;
-            let mut pairs = tridiagonal::eigenpairs(&lanczos.diagonal, &lanczos.beside[..last]);
-            pairs.truncate(count);
-            let converged = |pair: &Eigenpair| (lanczos.beside[last] * pair.vector[last]).abs() <= 1e-15 * pair.value;
-            if steps >= self.size || pairs.iter().all(converged) {
-                let expand = |pair: Eigenpair| {
-                    let mut vector = vec![0.0; self.size];
-                    pair.vector.iter().zip(&lanczos.basis).for_each(|(&weight, v)| add_scaled(&mut vector, weight, v));
-                    Eigenpair { value: shift - 1.0 / pair.value, vector }
-                };
-                return pairs.into_iter().map(expand).collect();
-            }
-            steps += steps / 2;
-        }
+        let mut pairs = dominant_eigenpairs(self.size, count, |vector| self.solve_factored(vector));
+        pairs.iter_mut().for_each(|pair| pair.value = shift - 1.0 / pair.value);
+        pairs
     }
 
     /// A little above the largest row sum, and so above every eigenvalue.
@@ -101,11 +86,33 @@ impl Band {
     }
 }
 
+/// The `count` largest eigenpairs of a positive definite matrix, by falling value. `multiply` works in place.
+pub(crate) fn dominant_eigenpairs(size: usize, count: usize, multiply: impl Fn(&mut [f64])) -> Vec<Eigenpair> {
+    let mut lanczos = Lanczos::default();
+    let mut steps = first_steps(count);
+    loop {
+        lanczos.extend(size, &multiply, steps.min(size));
+        let last = lanczos.diagonal.len() - 1;
+        let mut pairs = tridiagonal::eigenpairs(&lanczos.diagonal, &lanczos.beside[..last]);
+        pairs.truncate(count);
+        let converged = |pair: &Eigenpair| (lanczos.beside[last] * pair.vector[last]).abs() <= 1e-15 * pair.value;
+        if steps >= size || pairs.iter().all(converged) {
+            let expand = |pair: Eigenpair| {
+                let mut vector = vec![0.0; size];
+                pair.vector.iter().zip(&lanczos.basis).for_each(|(&weight, v)| add_scaled(&mut vector, weight, v));
+                Eigenpair { vector, ..pair }
+            };
+            return pairs.into_iter().map(expand).collect();
+        }
+        steps += steps / 2;
+    }
+}
+
 fn first_steps(count: usize) -> usize {
     2 * count + 30
 }
 
-/// An orthonormal Krylov basis, and the tridiagonal matrix of the inverse in it.
+/// An orthonormal Krylov basis, and the tridiagonal matrix of the operator in it.
 #[derive(Default)]
 struct Lanczos {
     basis: Vec<Vec<f64>>,
@@ -116,21 +123,21 @@ struct Lanczos {
 }
 
 impl Lanczos {
-    fn extend(&mut self, factor: &Band, steps: usize) {
+    fn extend(&mut self, size: usize, multiply: &impl Fn(&mut [f64]), steps: usize) {
         while self.basis.len() < steps {
             let vector = self.next.take().unwrap_or_else(|| {
                 let key = mix(self.basis.len() as u64);
-                let mut fresh: Vec<f64> = (0..factor.size).map(|i| unit_interval(mix(key ^ i as u64)) - 0.5).collect();
+                let mut fresh: Vec<f64> = (0..size).map(|i| unit_interval(mix(key ^ i as u64)) - 0.5).collect();
                 self.orthonormalise(&mut fresh);
                 fresh
             });
             let mut image = vector.clone();
-            factor.solve_factored(&mut image);
-            let size = dot(&image, &image).sqrt();
+            multiply(&mut image);
+            let length = dot(&image, &image).sqrt();
             self.diagonal.push(dot(&vector, &image));
             self.basis.push(vector);
             let remainder = self.orthonormalise(&mut image);
-            self.next = (remainder > 8.0 * f64::EPSILON * size).then_some(image);
+            self.next = (remainder > 8.0 * f64::EPSILON * length).then_some(image);
             self.beside.push(if self.next.is_some() { remainder } else { 0.0 });
         }
     }

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::gauss::{GaussRule, recurrence};
-use crate::problem::Distribution;
+use crate::problem::definition::sampling::Distribution;
+use crate::problem::random::gauss::{GaussRule, recurrence};
 
 /// A Hermite or Legendre chaos. Terms go by degree: the constant, then each variable in turn, and so on.
 pub(crate) struct Chaos {
@@ -15,7 +15,7 @@ pub(crate) struct Chaos {
 }
 
 impl Chaos {
-    pub(super) fn new(distribution: Distribution, variables: usize, degree: usize) -> Self {
+    pub(crate) fn new(distribution: Distribution, variables: usize, degree: usize) -> Self {
         let mut terms: Vec<Vec<u16>> = vec![Vec::new()];
         let mut next = 0;
         while let Some(term) = terms.get(next).filter(|term| term.len() < degree).cloned() {
@@ -56,7 +56,7 @@ impl Chaos {
         self.radius
     }
 
-    pub(super) fn distribution(&self) -> Distribution {
+    pub(crate) fn distribution(&self) -> Distribution {
         self.distribution
     }
 
@@ -74,7 +74,7 @@ impl Chaos {
         self.terms.iter().map(degrees).collect()
     }
 
-    pub(super) fn resident_bytes(&self) -> usize {
+    pub(crate) fn resident_bytes(&self) -> usize {
         let terms: usize = self.terms.iter().map(|term| size_of_val(term) + size_of_val(&term[..])).sum();
         terms + self.couplings.iter().map(|entries| size_of_val(&entries[..])).sum::<usize>()
     }

@@ -2,26 +2,64 @@
 
 use std::f64::consts::PI;
 
-use super::band::Band;
-use super::dot;
-use super::tridiagonal::Eigenpair;
-use crate::problem::Covariance;
-use crate::{Result, memory};
+use crate::base::error::Result;
+use crate::base::memory;
+use crate::problem::definition::diffusion::Covariance;
+use crate::problem::random::band::{Band, dominant_eigenpairs};
+use crate::problem::random::tridiagonal::Eigenpair;
+use crate::problem::random::{add_scaled, dot};
 
 const PURPOSE: &str = "the Karhunen-Loeve modes";
 
 /// The `count` largest eigenpairs for `cells` points that are `step` correlation lengths apart. Each vector
 /// starts positive and has the root of its value as length.
-pub(super) fn eigenpairs(covariance: Covariance, cells: usize, step: f64, count: usize) -> Result<Vec<Eigenpair>> {
+pub(crate) fn eigenpairs(covariance: Covariance, cells: usize, step: f64, count: usize) -> Result<Vec<Eigenpair>> {
     memory::require(PURPOSE, 8 * (cells * count) as u64)?;
     // Beyond this range the matrix is all ones, or the identity, to rounding.
     let step = step.clamp(1e-100, 1e100);
-    let mut pairs = match covariance {
+    let pairs = match covariance {
         _ if cells == 1 => vec![Eigenpair { value: 1.0, vector: vec![1.0] }],
         Covariance::SeparableExponential => (1..=count).map(|k| exponential(cells, step, k)).collect(),
-        Covariance::Gaussian if step < BUMP_SPACING => long_gaussian(cells, step, count)?,
+        Covariance::Gaussian if step < BUMP_SPACING => long_gaussian(cells, |cell| cell as f64 * step, count)?,
         Covariance::Gaussian => short_gaussian(cells, step, count)?,
     };
+    Ok(normalised(pairs, cells, count))
+}
+
+/// Points this many correlation lengths apart have a Gaussian correlation of 5e-22: as good as none.
+const UNCORRELATED: f64 = 7.0;
+
+/// [`eigenpairs`] for points with unequal `steps` from each to the next.
+pub(crate) fn graded_eigenpairs(covariance: Covariance, steps: &[f64], count: usize) -> Result<Vec<Eigenpair>> {
+    let cells = steps.len() + 1;
+    memory::require(PURPOSE, Band::bytes(cells, 0, count))?;
+    let pairs = match covariance {
+        Covariance::SeparableExponential => {
+            let decays: Vec<f64> = steps.iter().map(|step| (-step).exp()).collect();
+            dominant_eigenpairs(cells, count, |vector| times_exponential(&decays, vector))
+        }
+        Covariance::Gaussian => {
+            let mut positions = vec![0.0];
+            steps.iter().for_each(|step| positions.push(positions[positions.len() - 1] + step.min(UNCORRELATED)));
+            long_gaussian(cells, |cell| positions[cell], count)?
+        }
+    };
+    Ok(normalised(pairs, cells, count))
+}
+
+/// Multiplies by the matrix whose entries are the products of the `decays` between two points.
+fn times_exponential(decays: &[f64], vector: &mut [f64]) {
+    let mut from_above = vec![0.0; vector.len()];
+    for (point, decay) in decays.iter().enumerate().rev() {
+        from_above[point] = decay * (vector[point + 1] + from_above[point + 1]);
+    }
+    for (point, decay) in decays.iter().enumerate() {
+        vector[point + 1] += decay * vector[point];
+    }
+    add_scaled(vector, 1.0, &from_above);
+}
+
+fn normalised(mut pairs: Vec<Eigenpair>, cells: usize, count: usize) -> Vec<Eigenpair> {
     pairs.resize_with(count, || Eigenpair { value: 0.0, vector: vec![0.0; cells] });
     let mut ceiling = f64::INFINITY;
     for Eigenpair { value, vector } in &mut pairs {
@@ -32,7 +70,7 @@ pub(super) fn eigenpairs(covariance: Covariance, cells: usize, step: f64, count:
         let factor = if squared > 0.0 { (*value / squared).sqrt().copysign(vector[0]) } else { 0.0 };
         vector.iter_mut().for_each(|entry| *entry *= factor);
     }
-    Ok(pairs)
+    pairs
 }
 
 /// The matrix `rho^|i - j|` has a tridiagonal inverse, so its k-th vector is a sine whose frequency
@@ -81,10 +119,10 @@ const BUMPS: usize = 38;
 /// A Gaussian is the convolution of two narrower ones. The trapezoidal rule for that integral gives
 /// `C = B B'`, where the columns of `B` are bumps, four per correlation length. The band matrix `B' B`
 /// has the same eigenvalues, and `B` maps its vectors to those of `C`.
-fn long_gaussian(cells: usize, step: f64, count: usize) -> Result<Vec<Eigenpair>> {
+fn long_gaussian(cells: usize, position: impl Fn(usize) -> f64, count: usize) -> Result<Vec<Eigenpair>> {
     let height = (2.0 * BUMP_SPACING / PI.sqrt()).sqrt();
     let row_of_b = |cell: usize| {
-        let position = cell as f64 * step / BUMP_SPACING;
+        let position = position(cell) / BUMP_SPACING;
         let distance = |bump: usize| (position.fract() + (BUMPS / 2 - 1) as f64 - bump as f64) * BUMP_SPACING;
         let values: [f64; BUMPS] = std::array::from_fn(|bump| height * (-2.0 * distance(bump).powi(2)).exp());
         (position as usize, values)
@@ -94,7 +132,7 @@ fn long_gaussian(cells: usize, step: f64, count: usize) -> Result<Vec<Eigenpair>
     let mut band = Band::zeros(size, BUMPS - 1);
     for (first, values) in (0..cells).map(row_of_b) {
         for (bump, &value) in values.iter().enumerate() {
-            super::add_scaled(band.row_mut(first + bump, first), value, &values);
+            add_scaled(band.row_mut(first + bump, first), value, &values);
         }
     }
     let small = band.largest_eigenpairs(count);

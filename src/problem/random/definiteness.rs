@@ -1,7 +1,8 @@
 //! Decides whether a cell's Galerkin matrix `I + sum_k slope_k G_k` is positive definite.
 
-use super::{Chaos, add_scaled, dot};
-use crate::problem::Distribution;
+use crate::problem::definition::sampling::Distribution;
+use crate::problem::random::chaos::Chaos;
+use crate::problem::random::{add_scaled, dot};
 
 /// A smallest eigenvalue below this counts as 0.
 const MARGIN: f64 = 1e-12;

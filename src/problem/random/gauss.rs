@@ -1,10 +1,10 @@
 //! Gauss rules, from the recurrence of the distribution's orthonormal polynomials.
 
-use super::tridiagonal;
-use crate::problem::Distribution;
+use crate::problem::definition::sampling::Distribution;
+use crate::problem::random::tridiagonal;
 
 /// `b_n` in `x psi_n = b_(n+1) psi_(n+1) + b_n psi_(n-1)`, for Hermite or Legendre polynomials.
-pub(super) fn recurrence(distribution: Distribution, n: usize) -> f64 {
+pub(crate) fn recurrence(distribution: Distribution, n: usize) -> f64 {
     let n = n as f64;
     match distribution {
         Distribution::Normal => n.sqrt(),
@@ -13,13 +13,13 @@ pub(super) fn recurrence(distribution: Distribution, n: usize) -> f64 {
 }
 
 /// Rising nodes, and weights that sum to 1.
-pub(super) struct GaussRule {
-    pub(super) nodes: Vec<f64>,
-    pub(super) weights: Vec<f64>,
+pub(crate) struct GaussRule {
+    pub(crate) nodes: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
 }
 
 impl GaussRule {
-    pub(super) fn new(distribution: Distribution, points: usize) -> Self {
+    pub(crate) fn new(distribution: Distribution, points: usize) -> Self {
         let couplings: Vec<f64> = (1..points).map(|n| recurrence(distribution, n)).collect();
         let falling = tridiagonal::eigenpairs(&vec![0.0; points], &couplings);
         // Averaging with the mirror image makes the rule symmetric to the bit.

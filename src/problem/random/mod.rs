@@ -1,21 +1,15 @@
 //! Random variables and fields: sampling rules, polynomial chaos and Karhunen-Loeve modes.
 
-mod band;
-mod chaos;
-mod correlation;
-mod definiteness;
-mod gauss;
-mod modes;
-mod normal;
-mod points;
-mod sobol;
-mod tridiagonal;
-
-pub(crate) use chaos::Chaos;
-pub(super) use definiteness::DefinitenessTest;
-pub(super) use modes::Modes;
-pub(super) use points::{PointPlan, Points};
-pub(crate) use tridiagonal::eigenpairs;
+pub(crate) mod band;
+pub(crate) mod chaos;
+pub(crate) mod correlation;
+pub(crate) mod definiteness;
+pub(crate) mod gauss;
+pub(crate) mod modes;
+pub(crate) mod normal;
+pub(crate) mod points;
+pub(crate) mod sobol;
+pub(crate) mod tridiagonal;
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()

@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::tridiagonal::Eigenpair;
-use super::{add_scaled, correlation};
-use crate::Result;
-use crate::problem::evaluation::{Tile, tiles};
-use crate::problem::{Grid, KarhunenLoeve};
+use crate::base::error::Result;
+use crate::problem::definition::diffusion::KarhunenLoeve;
+use crate::problem::definition::grid::Grid;
+use crate::problem::evaluation::tiles::{Tile, tiles};
+use crate::problem::random::tridiagonal::Eigenpair;
+use crate::problem::random::{add_scaled, correlation};
 
 pub(crate) struct Modes {
     /// The eigenpairs in use on each axis. A vector's length is the root of its value.
@@ -22,8 +23,18 @@ impl Modes {
         let KarhunenLoeve { covariance, correlation_length, modes, variance, .. } = *expansion;
         let most = |axis: usize| modes.min(grid.cells[axis]);
         let solve = |axis: usize, count: usize| {
-            let step = grid.spacing(axis) / correlation_length;
-            correlation::eigenpairs(covariance, grid.cells[axis], step, count.min(most(axis)))
+            let count = count.min(most(axis));
+            let Some(widths) = grid.graded_widths(axis) else {
+                return correlation::eigenpairs(
+                    covariance,
+                    grid.cells[axis],
+                    grid.spacing(axis) / correlation_length,
+                    count,
+                );
+            };
+            let steps: Vec<f64> =
+                widths.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0 / correlation_length).collect();
+            correlation::graded_eigenpairs(covariance, &steps, count)
         };
         let guess = 2 * (modes as f64).powf(1.0 / grid.dim() as f64) as usize + 2;
         let mut axes = (0..grid.dim()).map(|axis| solve(axis, guess)).collect::<Result<Vec<_>>>()?;
@@ -43,6 +54,13 @@ impl Modes {
 
     pub(crate) fn len(&self) -> usize {
         self.factors.len()
+    }
+
+    /// The share of the field's variance that the modes have. All eigenvalues of an axis sum to its number of cells.
+    pub(crate) fn variance_kept(&self) -> f64 {
+        let share = |pair: &Eigenpair| pair.value / pair.vector.len() as f64;
+        let of_mode = |factor: &[usize; 3]| self.axes.iter().zip(factor).map(|(pairs, &k)| share(&pairs[k])).product();
+        self.factors.iter().map::<f64, _>(of_mode).sum::<f64>().min(1.0)
     }
 
     /// Adds the modes, times `xi`, to a flat range of cells. Modes beyond `xi` are left out.

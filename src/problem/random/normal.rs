@@ -30,7 +30,7 @@ const FAR_TAIL: Rational = [
 ];
 
 /// The value that a standard normal variable stays below with this probability, in (0, 1).
-pub(super) fn quantile(probability: f64) -> f64 {
+pub(crate) fn quantile(probability: f64) -> f64 {
     let rational = |coefficients: &Rational, x: f64| {
         let [above, below] = coefficients.map(|powers| powers.iter().fold(0.0, |sum, factor| sum * x + factor));
         above / below

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::gauss::GaussRule;
-use super::sobol::Sobol;
-use super::{Chaos, normal, unit_interval};
-use crate::problem::{Distribution, Rule, Sampling, limits};
-use crate::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::problem::definition::sampling::{Distribution, Rule, Sampling};
+use crate::problem::limits;
+use crate::problem::random::chaos::Chaos;
+use crate::problem::random::gauss::GaussRule;
+use crate::problem::random::sobol::Sobol;
+use crate::problem::random::{normal, unit_interval};
 
 /// All that decides the samples' variables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +25,12 @@ impl PointPlan {
     /// Samples that come from arrays, without variables.
     pub(crate) fn given(samples: usize) -> Self {
         Self { sampling: None, variables: 0, samples }
+    }
+
+    /// The samples that even the leanest solve holds. Of polynomial terms, factors need only those that the data have.
+    pub(crate) fn least_held(&self) -> usize {
+        let is_galerkin = self.sampling.as_ref().is_some_and(|sampling| matches!(sampling.rule, Rule::Galerkin { .. }));
+        if is_galerkin { self.samples.min(1 + self.variables) } else { self.samples }
     }
 
     /// Counts a rule's samples, and refuses too many.

@@ -5,19 +5,19 @@
 
 use sobol::params::JoeKuoD6;
 
-use super::mix;
+use crate::problem::random::mix;
 
 const DIGITS: u32 = 32;
 /// One hash holds the 15 coin flips of a binary tree of this depth.
 const DIGITS_PER_HASH: u32 = 4;
 
-pub(super) struct Sobol {
+pub(crate) struct Sobol {
     directions: Vec<Vec<u32>>,
     key: u64,
 }
 
 impl Sobol {
-    pub(super) fn new(variables: usize, seed: u64) -> Self {
+    pub(crate) fn new(variables: usize, seed: u64) -> Self {
         let table = if variables <= 100 { JoeKuoD6::minimal() } else { JoeKuoD6::standard() };
         Self {
             directions: sobol::Sobol::<u32>::init_direction_vals(variables, DIGITS as usize, &table),
@@ -26,7 +26,7 @@ impl Sobol {
     }
 
     /// The binary digits of one coordinate of a point, most significant first.
-    pub(super) fn bits(&self, index: u32, variable: usize) -> u64 {
+    pub(crate) fn bits(&self, index: u32, variable: usize) -> u64 {
         let (mut plain, mut rest) = (0, index);
         while rest != 0 {
             plain ^= self.directions[variable][rest.trailing_zeros() as usize];

@@ -2,7 +2,7 @@
 
 pub(crate) struct Eigenpair {
     pub(crate) value: f64,
-    pub(super) vector: Vec<f64>,
+    pub(crate) vector: Vec<f64>,
 }
 
 /// All eigenpairs, by falling value, with unit vectors. `beside` is one shorter than `diagonal`.

@@ -1,5 +1,5 @@
 use super::*;
-use crate::Error;
+use crate::base::error::Error;
 
 fn array(shape: &[usize]) -> Array {
     Array::new(shape.to_vec(), vec![1.0; shape.iter().product()]).unwrap()

@@ -105,7 +105,7 @@ fn mutated_formulas_are_refused_or_agree_on_every_path() {
                 assert!(same(found, formula.at(point, &xi)), "{text}");
             }
             if formula.is_affine() {
-                formula::run(&formula.slope(0), &[1.0; 3].map(formula::Block::Scalar), &[], 1, &mut [0.0]);
+                formula::run::run(&formula.slope(0), &[1.0; 3].map(formula::run::Block::Scalar), &[], 1, &mut [0.0]);
             }
         }
     });

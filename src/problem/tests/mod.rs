@@ -1,11 +1,11 @@
 //! Tests of problems through the interface that the solver uses.
 
-mod building;
-mod formulas;
-mod galerkin;
-mod modes;
-mod sampling;
-mod streaming;
+pub(crate) mod building;
+pub(crate) mod formulas;
+pub(crate) mod galerkin;
+pub(crate) mod modes;
+pub(crate) mod sampling;
+pub(crate) mod streaming;
 
 use std::time::{Duration, Instant};
 
@@ -25,7 +25,7 @@ fn plain(cells: &[usize]) -> ProblemBuilder {
 
 pub(crate) fn coefficient(problem: &Problem, sample: usize) -> Vec<f64> {
     let mut values = vec![f64::NAN; problem.inside().len()];
-    problem.coefficient(sample, 0, &mut values).unwrap();
+    problem.coefficient(Component::Common, sample, 0, &mut values).unwrap();
     values
 }
 

@@ -1,5 +1,6 @@
 use super::*;
-use crate::problem::evaluation::exponentiate;
+use crate::problem::definition::grid::End;
+use crate::problem::evaluation::exponential::exponentiate;
 
 #[test]
 fn fields_are_taken_at_nodes_and_centres_in_c_order() {
@@ -20,7 +21,7 @@ fn values_do_not_depend_on_how_ranges_are_cut() {
             let (whole, mut first) = (coefficient(&problem, 3), 0);
             while first < whole.len() {
                 let mut part = vec![0.0; dice.below(300).min(whole.len() - first)];
-                problem.coefficient(3, first, &mut part).unwrap();
+                problem.coefficient(Component::Common, 3, first, &mut part).unwrap();
                 assert_eq!(part, whole[first..][..part.len()]);
                 first += part.len();
             }
@@ -58,7 +59,7 @@ fn a_bad_coefficient_is_named_by_sample_and_cell() {
     for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         let problem = plain(&[2, 2]).diffusion(given(&[1.0, 1.0, 1.0, 1.0, 1.0, 1.0, bad, 1.0])).build().unwrap();
         assert_eq!(coefficient(&problem, 0), [1.0; 4]);
-        let message = problem.coefficient(1, 1, &mut [0.0; 3]).unwrap_err().to_string();
+        let message = problem.coefficient(Component::Common, 1, 1, &mut [0.0; 3]).unwrap_err().to_string();
         assert!(message.contains("sample 1, cell [1, 0] (x = 0.75, y = 0.25)"), "{message}");
     }
 }
@@ -77,8 +78,8 @@ fn any_array_with_a_sample_axis_sets_the_samples() {
 #[test]
 fn faces_need_both_their_side_and_their_condition() {
     let faces = Faces::sides(&[Side::YMax]).only_where("x < 0.5".parse().unwrap());
-    assert!(faces.picks(Some(Side::of(1, true)), [0.25, 1.0, 0.0]));
-    assert!(!faces.picks(Some(Side::of(1, true)), [0.75, 1.0, 0.0]));
-    assert!(!faces.picks(Some(Side::of(1, false)), [0.25, 0.0, 0.0]));
+    assert!(faces.picks(Some(Side::of(1, End::Upper)), [0.25, 1.0, 0.0]));
+    assert!(!faces.picks(Some(Side::of(1, End::Upper)), [0.75, 1.0, 0.0]));
+    assert!(!faces.picks(Some(Side::of(1, End::Lower)), [0.25, 0.0, 0.0]));
     assert!(!faces.picks(None, [0.25, 0.5, 0.0]) && Faces::all().picks(None, [0.25, 0.5, 0.0]));
 }

@@ -1,6 +1,6 @@
 //! Linear elements on the Kuhn split of each cell and face.
 
-use collective_mg::{Mass, Side};
+use collective_mg::{Mass, Scheme, Side};
 
 use super::Sparse;
 use crate::model::{Actuator, Condition, Model, positions};
@@ -24,6 +24,8 @@ pub struct Assembly {
 struct Patch {
     corner: usize,
     axes: Vec<usize>,
+    /// Its cell's width along every axis.
+    widths: Vec<f64>,
 }
 
 fn permutations(axes: &[usize]) -> Vec<Vec<usize>> {
@@ -38,7 +40,7 @@ impl Patch {
     /// Each simplex's vertices, the axes that lead from one to the next, and its measure.
     fn simplices(&self, model: &Model) -> Vec<(Vec<usize>, Vec<usize>, f64)> {
         let orders = permutations(&self.axes);
-        let measure = self.axes.iter().map(|&axis| model.spacing(axis)).product::<f64>() / orders.len() as f64;
+        let measure = self.axes.iter().map(|&axis| self.widths[axis]).product::<f64>() / orders.len() as f64;
         let path = |order: Vec<usize>| {
             let mut vertices = vec![self.corner];
             order.iter().for_each(|&axis| vertices.push(vertices[vertices.len() - 1] + model.stride(axis)));
@@ -63,7 +65,7 @@ impl Patch {
     fn add_stiffness(&self, model: &Model, conductivity: impl Fn(usize) -> f64, matrix: &mut Sparse) {
         for (vertices, order, measure) in self.simplices(model) {
             for (ends, &axis) in vertices.windows(2).zip(&order) {
-                let weight = conductivity(axis) * measure / model.spacing(axis).powi(2);
+                let weight = conductivity(axis) * measure / self.widths[axis].powi(2);
                 for (from, to) in [(ends[0], ends[1]), (ends[1], ends[0])] {
                     matrix.add(from, from, weight);
                     matrix.add(from, to, -weight);
@@ -75,13 +77,17 @@ impl Patch {
 
 impl Assembly {
     pub fn new(model: &Model) -> Self {
+        if model.scheme == Scheme::FiniteVolume {
+            return super::volumes::assemble(model);
+        }
         let (dim, nodes, samples) = (model.cells.len(), model.nodes(), model.samples());
         let [mut mass, mut observed, mut gram] = [(); 3].map(|()| Sparse::zero(nodes));
         let mut operators = vec![Sparse::zero(nodes); samples];
         let mut face_masses = vec![Sparse::zero(nodes); model.boundaries.len()];
         for (cell, at) in positions(&model.cells).into_iter().enumerate().filter(|(cell, _)| model.inside[*cell]) {
             let corner = at.iter().enumerate().map(|(axis, index)| index * model.stride(axis)).sum();
-            let patch = Patch { corner, axes: (0..dim).collect() };
+            let widths = (0..dim).map(|axis| model.width(axis, at[axis])).collect();
+            let patch = Patch { corner, axes: (0..dim).collect(), widths };
             patch.add_mass(model, 1.0, &mut mass);
             patch.add_mass(model, model.observed[cell].into(), &mut observed);
             match model.actuator {
@@ -90,7 +96,7 @@ impl Assembly {
                 Actuator::Neumann(_) | Actuator::Dirichlet(_) => {}
             }
             for (sample, operator) in operators.iter_mut().enumerate() {
-                patch.add_stiffness(model, |axis| model.kappa[sample][cell] * model.anisotropy[axis], operator);
+                patch.add_stiffness(model, |axis| model.conductivity(sample, cell, axis), operator);
                 patch.add_mass(model, model.reaction.of(sample)[cell], operator);
             }
             for (axis, upper) in (0..dim).flat_map(|axis| [(axis, false), (axis, true)]) {
@@ -101,12 +107,18 @@ impl Assembly {
                     continue;
                 }
                 let axes = (0..dim).filter(|&other| other != axis).collect();
-                let face = Patch { corner: corner + usize::from(upper) * model.stride(axis), axes };
+                let face = Patch {
+                    corner: corner + usize::from(upper) * model.stride(axis),
+                    axes,
+                    widths: patch.widths.clone(),
+                };
                 let entry =
                     model.boundaries.iter().rposition(|entry| entry.side.is_none() || entry.side == side).unwrap();
                 face.add_mass(model, 1.0, &mut face_masses[entry]);
                 if let Condition::Robin(coefficient) = model.boundaries[entry].condition {
-                    operators.iter_mut().for_each(|operator| face.add_mass(model, coefficient, operator));
+                    for (sample, operator) in operators.iter_mut().enumerate() {
+                        face.add_mass(model, coefficient * model.film(sample), operator);
+                    }
                 }
                 if matches!(model.actuator, Actuator::Neumann(on) | Actuator::Dirichlet(on) if Some(on) == side) {
                     face.add_mass(model, 1.0, &mut gram);

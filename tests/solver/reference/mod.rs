@@ -1,8 +1,9 @@
-//! An independent solver: finite elements assembled simplex by simplex, and direct solves.
+//! An independent solver: finite elements assembled simplex by simplex, finite volumes face by face, and direct solves.
 
 mod algebra;
 mod assembly;
 mod optimum;
+mod volumes;
 
 pub use algebra::{Sparse, dot};
 pub use assembly::Assembly;

@@ -123,6 +123,18 @@ impl<'a> Reference<'a> {
         control
     }
 
+    /// Minus the misses' gradient at a control, in the control's inner product; for a Dirichlet control, in the lumped one.
+    pub fn steepest_descent(&self, control: &[f64]) -> Vec<f64> {
+        let ((response, demands), gram) = (self.respond_with(control, 1.0), &self.assembly.gram);
+        let weights = self.tail(&response.costs).map_or(self.model.shares(), |tail| tail.slopes);
+        let mut descent = self.spread(&combination(&weights, &demands));
+        let areas = gram.row_sums();
+        for &node in self.assembly.controls.iter().filter(|_| self.steers()) {
+            descent[node] *= gram.get(node, node) / areas[node];
+        }
+        descent
+    }
+
     /// The q in `u = clip(soft(q) / cost)`, given the samples' demands and their weights.
     fn argument(&self, control: &[f64], weights: &[f64], demands: &[Vec<f64>]) -> Vec<f64> {
         let (mut argument, gram) = (combination(weights, demands), &self.assembly.gram);

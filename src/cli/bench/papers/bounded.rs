@@ -1,11 +1,14 @@
 //! Tables 4 and 5 of the collective multigrid paper: bounded, sparse controls.
 
-use super::collective::{BASE, Case, Rule, settings};
-use super::{UNREAD, published};
+use crate::base::error::Result;
+use crate::cli::bench::papers::collective::{BASE, Case, Rule, settings};
+use crate::cli::bench::papers::{UNREAD, published};
 use crate::cli::bench::run::Run;
 use crate::cli::bench::runner::{Runner, cells};
 use crate::cli::bench::table::Cell;
-use crate::{Mass, Method, Problem, Result, Settings};
+use crate::problem::Problem;
+use crate::problem::definition::grid::Mass;
+use crate::records::settings::{Method, Settings};
 
 /// The published Newton steps, and V-cycles and GMRES iterations per step.
 type Counts = [f64; 3];

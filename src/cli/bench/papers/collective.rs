@@ -1,13 +1,20 @@
 //! The model problem and the method of Ciaramella, Nobile and Vanzan's collective multigrid paper.
 
-use crate::{
-    CoarseMass, CvarMethod, Cycle, Diffusion, Field, Grid, Interpolation, KarhunenLoeve, LineSearch, Mass, Method,
-    Objective, Precision, Problem, ProblemBuilder, ResidualNorm, Result, Sampling, Settings, Smoother,
+use crate::base::error::Result;
+use crate::problem::Problem;
+use crate::problem::builder::ProblemBuilder;
+use crate::problem::definition::diffusion::{Diffusion, KarhunenLoeve};
+use crate::problem::definition::field::Field;
+use crate::problem::definition::grid::{Grid, Mass};
+use crate::problem::definition::objective::Objective;
+use crate::problem::definition::sampling::Sampling;
+use crate::records::settings::{
+    CoarseMass, CvarMethod, Cycle, Interpolation, LineSearch, Method, Precision, ResidualNorm, Settings, Smoother,
 };
 
 /// The parameters that the tables vary.
 #[derive(Clone, Copy)]
-pub(super) struct Case {
+pub(crate) struct Case {
     pub cells: usize,
     pub cost: f64,
     pub variance: f64,
@@ -16,14 +23,14 @@ pub(super) struct Case {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Rule {
+pub(crate) enum Rule {
     /// Gauss points for each of 3 modes, at a squared correlation length of 0.5.
     Gauss(usize),
     /// Samples of 15 modes, at a squared correlation length of 0.1.
     MonteCarlo(usize),
 }
 
-pub(super) const BASE: Case =
+pub(crate) const BASE: Case =
     Case { cells: 32, cost: 1e-4, variance: 0.5, rule: Rule::Gauss(5), mass: Mass::Consistent };
 
 impl Case {
@@ -67,12 +74,12 @@ impl Case {
     }
 }
 
-pub(super) fn objective() -> Result<Objective> {
+pub(crate) fn objective() -> Result<Objective> {
     Ok(Objective::new(Field::formula("exp(y^2) * sin(2*pi*x) * sin(2*pi*y)")?))
 }
 
 /// The paper's method, as plain cycles or inside GMRES.
-pub(super) fn settings(method: Method) -> Settings {
+pub(crate) fn settings(method: Method) -> Settings {
     Settings {
         method,
         max_iterations: 80,

@@ -1,10 +1,13 @@
 //! Table 6 of the collective multigrid paper: CVaR.
 
-use super::collective::{BASE, Case, Rule, objective, settings};
-use super::{UNREAD, published};
+use crate::base::error::Result;
+use crate::cli::bench::papers::collective::{BASE, Case, Rule, objective, settings};
+use crate::cli::bench::papers::{UNREAD, published};
 use crate::cli::bench::run::Run;
 use crate::cli::bench::runner::{Runner, cells};
-use crate::{CvarMethod, Method, Problem, Report, Result, Settings};
+use crate::problem::Problem;
+use crate::records::report::Report;
+use crate::records::settings::{CvarMethod, Method, Settings};
 
 #[derive(Clone, Copy)]
 struct Tail {

@@ -1,9 +1,14 @@
 //! Tables 1 to 3 of the collective multigrid paper: linear-quadratic problems.
 
-use super::collective::{BASE, Case, Rule, settings};
-use super::{UNREAD, published};
+use crate::base::error::Result;
+use crate::cli::bench::papers::collective::{BASE, Case, Rule, settings};
+use crate::cli::bench::papers::{UNREAD, published};
 use crate::cli::bench::runner::{Runner, cells};
-use crate::{Boundary, Control, Faces, Field, Method, ProblemBuilder, Result, Settings, Side};
+use crate::problem::builder::ProblemBuilder;
+use crate::problem::definition::boundary::{Boundary, Faces, Side};
+use crate::problem::definition::control::Control;
+use crate::problem::definition::field::Field;
+use crate::records::settings::{Method, Settings};
 
 const fn monte_carlo(samples: usize) -> Case {
     Case { variance: 1.5, rule: Rule::MonteCarlo(samples), ..BASE }

@@ -1,13 +1,14 @@
 //! The papers' experiments, with their published counts beside ours.
 
-pub(super) mod bounded;
-mod collective;
-pub(super) mod cvar;
-pub(super) mod galerkin;
-pub(super) mod linear;
-pub(super) mod preconditioners;
+pub(crate) mod bounded;
+pub(crate) mod collective;
+pub(crate) mod cvar;
+pub(crate) mod galerkin;
+pub(crate) mod linear;
+pub(crate) mod low_rank;
+pub(crate) mod preconditioners;
 
-use super::table::Cell;
+use crate::cli::bench::table::Cell;
 
 /// Stands for a figure that could not be read in our copy of the paper.
 const UNREAD: f64 = f64::NAN;
@@ -19,7 +20,7 @@ fn published(figure: f64) -> Cell {
     if figure.is_nan() {
         Cell::Empty
     } else if figure == FAILED {
-        Cell::Word(crate::Status::MaxIterations.name())
+        Cell::Word(crate::records::report::Status::MaxIterations.name())
     } else if figure.fract() == 0.0 {
         Cell::Count(figure as usize)
     } else {

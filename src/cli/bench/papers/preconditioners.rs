@@ -1,11 +1,17 @@
 //! Tables 7.1 to 7.3 of Nobile and Vanzan, "Preconditioners for robust optimal control problems under uncertainty".
 
-use super::{FAILED, UNREAD, published};
+use crate::base::error::Result;
+use crate::cli::bench::papers::{FAILED, UNREAD, published};
 use crate::cli::bench::runner::{Runner, cells};
-use crate::{
-    Control, Diffusion, Distribution, Field, Grid, KarhunenLoeve, Mass, Method, Objective, Preconditioner, Problem,
-    ProblemBuilder, ResidualNorm, Result, Sampling, Settings, Space,
-};
+use crate::problem::Problem;
+use crate::problem::builder::ProblemBuilder;
+use crate::problem::definition::control::{Control, Space};
+use crate::problem::definition::diffusion::{Diffusion, KarhunenLoeve};
+use crate::problem::definition::field::Field;
+use crate::problem::definition::grid::{Grid, Mass};
+use crate::problem::definition::objective::Objective;
+use crate::problem::definition::sampling::{Distribution, Sampling};
+use crate::records::settings::{Method, Preconditioner, ResidualNorm, Settings};
 
 const COSTS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
 /// The variance while the cost varies, and the others.

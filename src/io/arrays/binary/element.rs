@@ -2,15 +2,16 @@
 
 use std::io::{self, Read};
 
-use crate::Result;
+use crate::base::error::Result;
+use crate::io::arrays::reorder;
 use crate::io::arrays::request::Request;
-use crate::io::arrays::{Order, reorder};
+use crate::io::arrays::source::Order;
 
 /// MATLAB pads values to a multiple of 8 bytes.
 const MAX_PADDING: u64 = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Number {
+pub(crate) enum Number {
     Bool,
     I8,
     I16,
@@ -29,7 +30,7 @@ pub(super) enum Number {
 
 /// How one value is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Element {
+pub(crate) struct Element {
     pub number: Number,
     pub big_endian: bool,
 }

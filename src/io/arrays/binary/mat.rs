@@ -1,34 +1,40 @@
 //! MATLAB's Level 5 MAT-files, which `save` writes with `-v6` and `-v7`.
 //!
 //! After the header, each variable is a tagged element, compressed or not, that holds tagged elements in turn: flags,
-//! dimensions, name and values. Only the variable that is asked for is expanded beyond its name.
+//! dimensions, name and values. A struct's values are the names of its fields and a nameless variable for each. Only
+//! what may be asked for is expanded beyond its name.
 
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::ZlibDecoder;
 
-use super::MAX_EXPANSION;
-use super::element::{Element, Number};
-use crate::io::arrays::Order;
+use crate::base::error::Result;
+use crate::io::arrays::binary::MAX_EXPANSION;
+use crate::io::arrays::binary::element::{Element, Number};
+use crate::io::arrays::content::{Bytes, Content, expansion_limit};
+use crate::io::arrays::dense;
+use crate::io::arrays::found::Found;
 use crate::io::arrays::request::{Request, quoted};
-use crate::io::arrays::shape::{self, Writer, tuple};
+use crate::io::arrays::shape::{Writer, tuple};
+use crate::io::arrays::source::Order;
 use crate::problem::array::value_count;
-use crate::{Array, Result};
 
-pub const HEADER_BYTES: usize = 128;
+const HEADER_BYTES: usize = 128;
 pub const RESAVE: &str = "load it in MATLAB or Octave and save it again with save('name.mat', '-v7')";
 
 const TAG_BYTES: u64 = 8;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const STRUCT_CLASS: u32 = 2;
 const SPARSE_CLASS: u32 = 5;
 const NUMERIC_CLASSES: std::ops::RangeInclusive<u32> = 6..=15;
 /// Strings, tables and other objects, which have no dimensions before their name.
 const OPAQUE_CLASS: u32 = 17;
 const COMPLEX_FLAG: u32 = 0x800;
-/// A bound on a variable's flags, dimensions or name, far above any real one.
-const MAX_DESCRIPTION_BYTES: u32 = 4096;
+/// A bound on a variable's flags, dimensions, name or names of fields, far above any real one.
+const MAX_DESCRIPTION_BYTES: u32 = 1 << 16;
+/// Structs within structs, far beyond any real file.
+const MAX_NESTING: usize = 16;
 
 /// Whether a file that starts with `head` is a big-endian MAT-file or a little-endian one. `None` if it is neither.
 pub fn is_big_endian(head: &[u8]) -> Option<bool> {
@@ -41,33 +47,30 @@ pub fn is_big_endian(head: &[u8]) -> Option<bool> {
 
 /// Whether a file that starts with `head` is a MAT-file of the HDF5 kind.
 pub fn is_version_7_3(head: &[u8]) -> bool {
-    head.starts_with(b"MATLAB 7.3") || (head.starts_with(b"MATLAB") && head.ends_with(b"\0\x02IM"))
+    head.starts_with(b"MATLAB 7.3")
+        || (head.starts_with(b"MATLAB") && head.get(HEADER_BYTES - 4..HEADER_BYTES) == Some(b"\0\x02IM"))
 }
 
-pub fn read(request: &Request, file: File, file_bytes: u64, big_endian: bool) -> Result<Array> {
+pub fn read(request: &Request, content: Content, big_endian: bool) -> Result<Found> {
     request.refuse_order("a MATLAB file")?;
     let io_error = |error| request.io_error(error);
-    let mut file = MatFile { reader: BufReader::new(file), bytes: file_bytes, big_endian };
+    let mut file = MatFile { reader: BufReader::new(content.bytes), bytes: content.len, big_endian };
     let mut variables = file.variables().map_err(io_error)?;
+    let is_wanted =
+        |variable: &Variable| variable.holds_numbers() && request.key.is_none_or(|key| key == variable.name);
+    if !variables.iter().any(is_wanted) {
+        variables = file.with_fields(variables).map_err(io_error)?;
+    }
     if request.key.is_none() && variables.iter().any(Variable::holds_numbers) {
         variables.retain(Variable::holds_numbers);
     }
     let names: Vec<_> = variables.iter().map(|variable| variable.name.as_str()).collect();
-    let variable = &variables[request.pick(&names)?];
+    let variable = &variables[request.pick_nested(&names, '.')?];
     if let Some(obstacle) = variable.obstacle() {
         return Err(request.invalid(format!("{} {obstacle}", quoted(&variable.name))));
     }
-    let shape = shape::fit(request, &variable.shape, Writer::Matlab)?;
-
-    let (_, mut stream) = file.open(variable.start).map_err(io_error)?;
-    let tag = stream.tag().map_err(io_error)?;
-    let number = number(tag.kind).ok_or_else(|| request.damaged(format!("unknown number type {}", tag.kind)))?;
-    let element = Element { number, big_endian };
-    let promised = value_count(&variable.shape).and_then(|count| count.checked_mul(element.size()));
-    if promised != Some(tag.bytes as usize) || u64::from(tag.bytes) > variable.capacity {
-        return Err(request.damaged(format!("its data do not fill the shape {}", tuple(&variable.shape))));
-    }
-    Array::new(shape, element.load(request, &mut stream.reader, &variable.shape, Order::F)?)
+    let found = dense::read(request, &variable.shape, Writer::Matlab, || file.load(request, variable))?;
+    Ok(found.named(&variable.name))
 }
 
 /// Values may be stored in a narrower type than their class, so the class does not decide how they are read.
@@ -87,15 +90,24 @@ fn number(kind: u32) -> Option<Number> {
     })
 }
 
+#[derive(Clone)]
 struct Variable {
+    /// For a struct's field, the whole path with points between its parts.
     name: String,
     class: u32,
     complex: bool,
     shape: Vec<usize>,
-    /// Where its element starts and ends in the file.
+    element: Extent,
+    /// Where its values start within the expanded element.
+    values_at: u64,
+}
+
+/// An element at the top of the file.
+#[derive(Clone, Copy)]
+struct Extent {
     start: u64,
     end: u64,
-    /// The most bytes that its element can hold or expand to.
+    /// The most bytes that it can hold or expand to.
     capacity: u64,
 }
 
@@ -107,14 +119,18 @@ impl Variable {
     fn obstacle(&self) -> Option<&'static str> {
         match self.class {
             SPARSE_CLASS => Some("is sparse; save full() of it"),
-            _ if !self.holds_numbers() => Some("is a struct, cell, text or object; save the numbers as a plain array"),
+            STRUCT_CLASS if value_count(&self.shape) == Some(1) => {
+                Some("is a struct; set `key` to one of its fields, as in \"model.k\"")
+            }
+            STRUCT_CLASS => Some("is an array of structs; stack its fields into one array, with the samples first"),
+            _ if !self.holds_numbers() => Some("is a cell, text or object; save the numbers as a plain array"),
             _ => self.complex.then_some("is complex; save real() or abs() of it"),
         }
     }
 }
 
 struct MatFile {
-    reader: BufReader<File>,
+    reader: BufReader<Bytes>,
     bytes: u64,
     big_endian: bool,
 }
@@ -123,8 +139,9 @@ impl MatFile {
     fn variables(&mut self) -> io::Result<Vec<Variable>> {
         let (mut variables, mut start) = (Vec::new(), HEADER_BYTES as u64);
         while start < self.bytes {
-            let (variable, _) = self.open(start)?;
-            start = variable.end;
+            let (element, mut stream) = self.open(start)?;
+            let variable = stream.variable(element)?;
+            start = element.end;
             // The nameless variable is MATLAB's own store for objects.
             if !variable.name.is_empty() {
                 variables.push(variable);
@@ -133,11 +150,44 @@ impl MatFile {
         Ok(variables)
     }
 
-    /// The variable whose element is at `start`, and the stream just after its name.
-    fn open(&mut self, start: u64) -> io::Result<(Variable, Stream<Box<dyn Read + '_>>)> {
+    /// The variables, each struct followed by its fields.
+    fn with_fields(&mut self, variables: Vec<Variable>) -> io::Result<Vec<Variable>> {
+        let (mut all, mut allowance) = (Vec::new(), expansion_limit(self.bytes));
+        for variable in variables {
+            let (_, mut stream) = self.open(variable.element.start)?;
+            stream.skip_to(variable.values_at)?;
+            stream.limit = allowance;
+            stream.list(variable, 0, &mut all)?;
+            allowance = allowance.saturating_sub(stream.position);
+        }
+        Ok(all)
+    }
+
+    /// A variable's values in C order.
+    fn load(&mut self, request: &Request, variable: &Variable) -> Result<Vec<f64>> {
+        let io_error = |error| request.io_error(error);
+        let (_, mut stream) = self.open(variable.element.start).map_err(io_error)?;
+        let tag = stream.skip_to(variable.values_at).and_then(|()| stream.tag()).map_err(io_error)?;
+        let number = number(tag.kind).ok_or_else(|| request.damaged(format!("unknown number type {}", tag.kind)))?;
+        let element = Element { number, big_endian: stream.big_endian };
+        let promised = value_count(&variable.shape).and_then(|count| count.checked_mul(element.size()));
+        if promised != Some(tag.bytes as usize) || u64::from(tag.bytes) > variable.element.capacity {
+            return Err(request.damaged(format!("its data do not fill the shape {}", tuple(&variable.shape))));
+        }
+        if !variable.name.contains('.') {
+            return element.load(request, &mut stream.reader, &variable.shape, Order::F);
+        }
+        let values = element.load(request, &mut (&mut stream.reader).take(tag.bytes.into()), &variable.shape, Order::F);
+        // The checksum comes after the struct's other fields.
+        io::copy(&mut stream.reader.take(variable.element.capacity), &mut io::sink()).map_err(io_error)?;
+        values
+    }
+
+    /// The element at `start`, and the stream of the variable in it.
+    fn open(&mut self, start: u64) -> io::Result<(Extent, Stream<Box<dyn Read + '_>>)> {
         let big_endian = self.big_endian;
         self.reader.seek(SeekFrom::Start(start))?;
-        let mut tag = Stream { reader: &mut self.reader, big_endian }.tag()?;
+        let mut tag = Stream::new(&mut self.reader, big_endian).tag()?;
         let mut capacity = u64::from(tag.bytes);
         let end = start + TAG_BYTES + capacity;
         if end > self.bytes {
@@ -146,21 +196,16 @@ impl MatFile {
         let stored = (&mut self.reader).take(capacity);
         let mut stream: Stream<Box<dyn Read>>;
         if tag.kind == COMPRESSED {
-            stream = Stream { reader: Box::new(ZlibDecoder::new(stored)), big_endian };
+            stream = Stream::new(Box::new(ZlibDecoder::new(stored)), big_endian);
             tag = stream.tag()?;
-            capacity *= MAX_EXPANSION;
+            capacity = (capacity * MAX_EXPANSION).min(u64::from(tag.bytes) + TAG_BYTES);
         } else {
-            stream = Stream { reader: Box::new(stored), big_endian };
+            stream = Stream::new(Box::new(stored), big_endian);
         }
         if tag.kind != MATRIX {
             return Err(damaged("an element is not a variable"));
         }
-        let flags = *stream.words()?.first().ok_or_else(|| damaged("a variable has no flags"))?;
-        let class = flags & 0xff;
-        let lengths = if class == OPAQUE_CLASS { Vec::new() } else { stream.words()? };
-        let shape = lengths.into_iter().map(|length| length as usize).collect();
-        let name = String::from_utf8_lossy(&stream.description()?).into_owned();
-        Ok((Variable { name, class, complex: flags & COMPLEX_FLAG != 0, shape, start, end, capacity }, stream))
+        Ok((Extent { start, end, capacity }, stream))
     }
 }
 
@@ -178,16 +223,74 @@ struct Tag {
 struct Stream<R> {
     reader: R,
     big_endian: bool,
+    /// The bytes read so far, and the most that may be skipped to.
+    position: u64,
+    limit: u64,
 }
 
 impl<R: Read> Stream<R> {
+    fn new(reader: R, big_endian: bool) -> Self {
+        Self { reader, big_endian, position: 0, limit: u64::MAX }
+    }
+
+    /// Reads a variable up to its values.
+    fn variable(&mut self, element: Extent) -> io::Result<Variable> {
+        let flags = *self.words()?.first().ok_or_else(|| damaged("a variable has no flags"))?;
+        let class = flags & 0xff;
+        let lengths = if class == OPAQUE_CLASS { Vec::new() } else { self.words()? };
+        let shape = lengths.into_iter().map(|length| length as usize).collect();
+        let name = String::from_utf8_lossy(&self.description()?).into_owned();
+        Ok(Variable { name, class, complex: flags & COMPLEX_FLAG != 0, shape, element, values_at: self.position })
+    }
+
+    /// Adds `variable`, whose values come next, and all fields within it to `all`.
+    fn list(&mut self, variable: Variable, depth: usize, all: &mut Vec<Variable>) -> io::Result<()> {
+        all.push(variable.clone());
+        if variable.class != STRUCT_CLASS || value_count(&variable.shape) != Some(1) || depth == MAX_NESTING {
+            return Ok(());
+        }
+        let name_len = self.words()?.first().map_or(1, |&len| len.max(1) as usize);
+        for padded in self.description()?.chunks(name_len) {
+            let tag = self.tag()?;
+            let end = self.position + tag.padded_bytes;
+            if tag.kind != MATRIX {
+                return Err(damaged("a struct's field is not a variable"));
+            }
+            // An empty field is a bare tag.
+            if tag.bytes > 0 {
+                let own = String::from_utf8_lossy(padded.split(|&byte| byte == 0).next().unwrap_or(padded));
+                let field = Variable { name: format!("{}.{own}", variable.name), ..self.variable(variable.element)? };
+                self.list(field, depth + 1, all)?;
+            }
+            self.skip_to(end)?;
+        }
+        Ok(())
+    }
+
+    fn skip_to(&mut self, position: u64) -> io::Result<()> {
+        if position > self.limit {
+            return Err(io::Error::other("a struct expands past the limit for compressed files; save the array alone"));
+        }
+        let distance = position.checked_sub(self.position).ok_or_else(|| damaged("a variable passes its own end"))?;
+        if io::copy(&mut (&mut self.reader).take(distance), &mut io::sink())? < distance {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        self.position = position;
+        Ok(())
+    }
+
+    fn fill(&mut self, bytes: &mut [u8]) -> io::Result<()> {
+        self.position += bytes.len() as u64;
+        self.reader.read_exact(bytes)
+    }
+
     fn decode(&self, word: [u8; 4]) -> u32 {
         if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) }
     }
 
     fn word(&mut self) -> io::Result<u32> {
         let mut word = [0; 4];
-        self.reader.read_exact(&mut word)?;
+        self.fill(&mut word)?;
         Ok(self.decode(word))
     }
 
@@ -210,7 +313,7 @@ impl<R: Read> Stream<R> {
             return Err(damaged("a variable's description is too long"));
         }
         let mut data = vec![0; tag.padded_bytes as usize];
-        self.reader.read_exact(&mut data)?;
+        self.fill(&mut data)?;
         data.truncate(tag.bytes as usize);
         Ok(data)
     }

@@ -1,35 +1,42 @@
 //! NumPy's `.npy` format, versions 1 to 3.
 
-use std::fs::File;
 use std::io::{self, Read, Write};
 
-use super::element::{Element, Number};
-use super::on_demand::FileValues;
-use crate::io::arrays::Order;
+use crate::base::error::Result;
+use crate::io::arrays::binary::element::{Element, Number};
+use crate::io::arrays::binary::on_demand::FileValues;
+use crate::io::arrays::content::{Bytes, Content};
+use crate::io::arrays::dense;
+use crate::io::arrays::found::Found;
 use crate::io::arrays::request::{Request, quoted};
-use crate::io::arrays::shape::{self, Writer, tuple};
-use crate::problem::array::value_count;
-use crate::{Array, Result};
+use crate::io::arrays::shape;
+use crate::io::arrays::shape::{Writer, tuple};
+use crate::io::arrays::source::Order;
+use crate::problem::array::{Array, value_count};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// The header of a plain array takes about a hundred bytes.
 const MAX_HEADER_BYTES: usize = 1 << 16;
 
-pub fn read(request: &Request, mut file: File, file_bytes: u64) -> Result<Array> {
+pub fn read(request: &Request, mut content: Content) -> Result<Found> {
     request.refuse_key("a .npy file")?;
     request.refuse_order("a .npy file")?;
-    let header = Header::read(request, &mut file, file_bytes)?;
-    if header.order == Order::F {
-        return header.load(request, &mut file);
+    let header = Header::read(request, &mut content.bytes, content.len)?;
+    match content.bytes {
+        Bytes::OnDisk(file) if header.order == Order::C && !request.raster => {
+            let (stored, steps) = shape::merge_steps(request, &header.shape);
+            let shape = shape::fit(request, &stored, Writer::NumPy)?;
+            let values = FileValues::new(request, file, header.bytes, header.element);
+            let array = Array::with_storage(shape, values.map_err(|error| request.io_error(error))?);
+            Ok(Found::as_stored(request, array).in_steps(request, steps))
+        }
+        mut bytes => header.load(request, &mut bytes),
     }
-    let shape = shape::fit(request, &header.shape, Writer::NumPy)?;
-    let values = FileValues::new(request, file, header.bytes, header.element);
-    Ok(Array::with_storage(shape, values.map_err(|error| request.io_error(error))?))
 }
 
 /// What precedes the values.
-pub(super) struct Header {
+pub(crate) struct Header {
     shape: Vec<usize>,
     element: Element,
     order: Order,
@@ -64,9 +71,8 @@ impl Header {
     }
 
     /// Loads the values that follow the header.
-    pub fn load(&self, request: &Request, reader: &mut impl Read) -> Result<Array> {
-        let shape = shape::fit(request, &self.shape, Writer::NumPy)?;
-        Array::new(shape, self.element.load(request, reader, &self.shape, self.order)?)
+    pub fn load(&self, request: &Request, reader: &mut impl Read) -> Result<Found> {
+        dense::read(request, &self.shape, Writer::NumPy, || self.element.load(request, reader, &self.shape, self.order))
     }
 
     /// Parses a Python literal such as `{'descr': '<f8', 'fortran_order': False, 'shape': (3, 4), }`.

@@ -5,13 +5,13 @@ use std::io::{self, Read};
 use std::path::{self, PathBuf};
 use std::time::SystemTime;
 
-use super::element::Element;
+use crate::base::error::{Error, Result};
+use crate::io::arrays::binary::element::Element;
 use crate::io::arrays::request::Request;
 use crate::problem::array::Storage;
-use crate::{Error, Result};
 
 /// Values that lie in C order in a file.
-pub(super) struct FileValues {
+pub(crate) struct FileValues {
     path: PathBuf,
     /// `None` for a file of a list, which is opened for each read: thousands would pass the limit on open files.
     file: Option<File>,

@@ -1,14 +1,15 @@
 //! What one cell of text holds.
 
-use super::Document;
+use crate::base::error::{Error, Result};
 use crate::io::arrays::request::quoted;
-use crate::{Error, Result};
+use crate::io::arrays::text::Document;
+use crate::problem::array::origin::is_code;
 
 /// The longest number that is read in a spelling other than the plain one.
 const MAX_RESPELLED_LEN: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cell {
+pub(crate) enum Cell {
     Number(f64),
     /// A number with a decimal comma.
     CommaNumber(f64),
@@ -163,11 +164,13 @@ type Place<'a> = (&'a str, usize);
 
 /// Reads the numbers of one file, and watches that their commas can only be decimal commas.
 #[derive(Default)]
-pub(super) struct Numbers<'a> {
+pub(crate) struct Numbers<'a> {
     first_point: Option<Place<'a>>,
     first_comma: Option<Place<'a>>,
     /// Whether a number such as `0,5` has shown that commas do not separate thousands.
     comma_is_decimal: bool,
+    /// The file's codes for a missing value.
+    codes: Vec<f64>,
 }
 
 impl<'a> Numbers<'a> {
@@ -176,23 +179,32 @@ impl<'a> Numbers<'a> {
         Self { comma_is_decimal: expected, ..Self::default() }
     }
 
+    pub fn with_codes(self, codes: &[f64]) -> Self {
+        Self { codes: codes.to_vec(), ..self }
+    }
+
     /// The value of a cell, whose text is a slice of the document, in the given column.
     #[inline(always)]
     pub fn read(&mut self, document: &Document, (text, cell): (&'a str, Cell), column: usize) -> Result<f64> {
-        match cell {
+        let value = match cell {
             Cell::Number(value) => {
                 if self.first_point.is_none() && text.len() > 1 && text.bytes().any(|byte| byte == b'.') {
                     self.first_point = Some((text, column));
                 }
-                Ok(value)
+                value
             }
             Cell::CommaNumber(value) => {
                 self.first_comma.get_or_insert((text, column));
                 self.comma_is_decimal = self.comma_is_decimal || !has_groups(text, ',');
-                Ok(value)
+                value
             }
-            _ => Err(no_value(document, text, column)),
+            Cell::Empty | Cell::Missing => return document.gap(text, column, || Cell::complaint(text)),
+            _ => return Err(no_value(document, text, column)),
+        };
+        if self.codes.iter().any(|&code| is_code(value, code)) {
+            return coded_gap(document, text, column);
         }
+        Ok(value)
     }
 
     pub fn finish(self, document: &Document) -> Result<()> {
@@ -211,7 +223,12 @@ impl<'a> Numbers<'a> {
 }
 
 #[cold]
-pub(super) fn no_value(document: &Document, text: &str, column: usize) -> Error {
+pub(crate) fn coded_gap(document: &Document, text: &str, column: usize) -> Result<f64> {
+    document.gap(text, column, || format!("the value is missing: {} is the file's code for no data", quoted(text)))
+}
+
+#[cold]
+pub(crate) fn no_value(document: &Document, text: &str, column: usize) -> Error {
     document.error_in_cell(text, column, Cell::complaint(text))
 }
 

@@ -1,16 +1,21 @@
 //! Splitting text into lines, and lines into cells.
 
-use memchr::{memchr2, memrchr2};
+use memchr::{memchr2, memchr2_iter, memrchr2};
 
-use super::cell::Cell;
+use crate::io::arrays::text::cell::Cell;
 
 /// The lines of `text` that are not empty, whether they end in LF, CRLF or CR.
-pub(super) fn lines(text: &str) -> Lines<'_> {
+pub(crate) fn lines(text: &str) -> Lines<'_> {
     Lines(text)
 }
 
+pub(crate) fn count_line_ends(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    memchr2_iter(b'\n', b'\r', bytes).filter(|&at| !bytes[at..].starts_with(b"\r\n")).count()
+}
+
 #[derive(Clone)]
-pub(super) struct Lines<'a>(&'a str);
+pub(crate) struct Lines<'a>(&'a str);
 
 fn is_line_end(byte: &u8) -> bool {
     matches!(byte, b'\n' | b'\r')
@@ -39,7 +44,7 @@ impl<'a> DoubleEndedIterator for Lines<'a> {
 
 /// What separates the cells of a line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Separator {
+pub(crate) enum Separator {
     /// One ASCII character. Two in a row enclose an empty cell.
     Mark(u8),
     /// Any run of spaces and tabs.
@@ -58,7 +63,7 @@ impl Separator {
 }
 
 #[derive(Clone)]
-pub(super) struct Cells<'a> {
+pub(crate) struct Cells<'a> {
     rest: Option<&'a str>,
     separator: Separator,
 }
@@ -110,7 +115,7 @@ impl<'a> Iterator for Cells<'a> {
 }
 
 /// The length of the quoted text that `text` starts with, quotes included, or 0 if it is never closed.
-fn quoted_len(text: &str) -> usize {
+pub(crate) fn quoted_len(text: &str) -> usize {
     let mut end = 1;
     while let Some(distance) = text[end..].find('"') {
         end += distance + 1;

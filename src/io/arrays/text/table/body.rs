@@ -1,16 +1,17 @@
 //! Reading a table's rows of values.
 
-use super::dialect::content_lines;
-use super::frame::{Frame, Profile};
-use super::heading::{Heading, counts, is_ordered, refuse_summary};
+use crate::base::error::{Error, Result};
 use crate::io::arrays::request::quoted;
 use crate::io::arrays::text::Document;
 use crate::io::arrays::text::cell::{Cell, Numbers, no_value};
 use crate::io::arrays::text::split::Separator;
-use crate::{Error, Result};
+use crate::io::arrays::text::table::breaks::Breaks;
+use crate::io::arrays::text::table::dialect::content_lines;
+use crate::io::arrays::text::table::frame::{Frame, Profile};
+use crate::io::arrays::text::table::heading::{Heading, counts, is_ordered, refuse_summary};
 
 /// The numbers of a table, row by row, without its titles, headers and labels.
-pub(super) struct Table {
+pub(crate) struct Table {
     pub values: Vec<f64>,
     pub rows: usize,
     pub columns: usize,
@@ -26,17 +27,29 @@ pub(super) struct Table {
     pub labels_are_ordered: bool,
     /// Whether they count up from 0 or 1, likewise.
     pub labels_count: bool,
+    /// Whether the labels' header is that of a PEST++ ensemble, whose rows are realisations.
+    pub rows_are_samples: bool,
+    /// Whether there is a header or there are labels, either of which gives the line breaks a meaning.
+    pub is_annotated: bool,
+    pub breaks: Breaks,
 }
 
 impl Table {
-    pub fn read<'a>(document: &Document<'a>, frame: &Frame<'a>, heading: &Heading<'a>) -> Result<Self> {
+    /// Reads the rows after the heading. `codes` stand for missing values.
+    pub fn read<'a>(document: &Document<'a>, frame: &Frame<'a>, heading: &Heading<'a>, codes: &[f64]) -> Result<Self> {
         let (width, first_value) = (frame.model.width, frame.margin + usize::from(heading.labelled));
+        if first_value >= width {
+            return Err(document.request.invalid("the file has no rows of numbers"));
+        }
         let (mut values, mut rows) = (Vec::new(), 0);
-        let mut numbers = Numbers::expecting_commas(frame.separator == Separator::SEMICOLON);
-        let mut last_row = "";
+        let mut numbers = Numbers::expecting_commas(frame.separator == Separator::SEMICOLON).with_codes(codes);
+        let (mut last_row, mut breaks) = ("", Breaks::default());
         for line in content_lines(heading.body) {
-            if is_blank(line, frame.separator) {
+            if is_blank(line, frame.separator) && !frame.is_row_of_gaps(line) {
                 continue;
+            }
+            if rows > 0 {
+                breaks.note(rows, &document.text[document.offset(last_row) + last_row.len()..document.offset(line)]);
             }
             let mut column = 0;
             for (text, cell) in frame.separator.cells(line).parsed() {
@@ -71,12 +84,15 @@ impl Table {
             first_column_unnamed: heading.short_header && !heading.has_header && !heading.labelled,
             labels_are_ordered: heading.doubt.is_some() && is_ordered(column(frame.margin)),
             labels_count: heading.doubt.is_some() && counts(column(frame.margin)),
+            rows_are_samples: heading.names.first().is_some_and(|name| name.eq_ignore_ascii_case("real_name")),
+            is_annotated: heading.has_header || heading.labelled,
+            breaks: breaks.finish(rows),
         })
     }
 }
 
 #[inline]
-pub(super) fn is_blank(line: &str, separator: Separator) -> bool {
+pub(crate) fn is_blank(line: &str, separator: Separator) -> bool {
     !line.bytes().any(|byte| byte.is_ascii_digit())
         && separator.cells(line).all(|text| Cell::parse(text) == Cell::Empty)
 }

@@ -9,14 +9,14 @@ use crate::io::arrays::text::split::{Separator, lines};
 const SAMPLE_LINES: usize = 16;
 const SAMPLE_BYTES: usize = 1 << 20;
 /// How many cells of a line are enough to judge it by.
-pub(super) const SAMPLE_CELLS: usize = 32;
+pub(crate) const SAMPLE_CELLS: usize = 32;
 
 /// Candidates, the least ambiguous first: commas and tabs also occur in and around cells.
 const MARKS: [u8; 4] = *b";|\t,";
 
 /// The text of a line that is a comment.
 #[inline]
-pub(super) fn comment(line: &str) -> Option<&str> {
+pub(crate) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_ascii_start();
     if !matches!(line.as_bytes(), [b'#' | b'%' | b'!', ..] | [b'/', b'/', ..]) {
         return None;
@@ -29,20 +29,20 @@ pub(super) fn comment(line: &str) -> Option<&str> {
 }
 
 /// The lines that are not comments, without the ` # comments` at their ends.
-pub(super) fn content_lines(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+pub(crate) fn content_lines(text: &str) -> impl DoubleEndedIterator<Item = &str> {
     let has_hashes = text.contains('#');
     let lines = lines(text).filter(|line| comment(line).is_none());
     lines.map(move |line| if has_hashes { without_comment(line) } else { line })
 }
 
-pub(super) fn without_comment(line: &str) -> &str {
+pub(crate) fn without_comment(line: &str) -> &str {
     let bytes = line.as_bytes();
     let stands_alone = |&at: &usize| at > 0 && bytes[at - 1].is_ascii_whitespace() && bytes.get(at + 1) == Some(&b' ');
     &line[..memchr_iter(b'#', bytes).find(stands_alone).unwrap_or(line.len())]
 }
 
 /// The last lines that have content. Titles are at the other end.
-pub(super) fn last_lines(text: &str) -> Vec<&str> {
+pub(crate) fn last_lines(text: &str) -> Vec<&str> {
     let is_filled = |line: &&str| line.bytes().any(|byte| !byte.is_ascii_whitespace() && !MARKS.contains(&byte));
     let mut bytes = 0;
     let within_budget = |line: &&str| {
@@ -53,7 +53,7 @@ pub(super) fn last_lines(text: &str) -> Vec<&str> {
 }
 
 /// The separator under which `lines` hold the most numbers.
-pub(super) fn separator(lines: &[&str]) -> Separator {
+pub(crate) fn separator(lines: &[&str]) -> Separator {
     // Under a wrong separator, a line of any length is one cell.
     let start_len = |line: &str| (SAMPLE_CELLS * 128..line.len()).find(|&len| line.is_char_boundary(len));
     let lines: Vec<_> = lines.iter().map(|line| &line[..start_len(line).unwrap_or(line.len())]).collect();
@@ -98,7 +98,7 @@ fn numbers_in_row(line: &str, separator: Separator) -> usize {
 }
 
 /// Whether the rows look like `1,5`, with no header of two names to say that these are two columns.
-pub(super) fn may_be_one_column_with_commas(text: &str, last_lines: &[&str]) -> bool {
+pub(crate) fn may_be_one_column_with_commas(text: &str, last_lines: &[&str]) -> bool {
     let has_decimal_comma = |line: &&str| line.len() < 100 && matches!(Cell::parse(line), Cell::CommaNumber(_));
     let is_two_names = |line: &str| {
         Cell::parse(line) == Cell::Word
@@ -109,7 +109,7 @@ pub(super) fn may_be_one_column_with_commas(text: &str, last_lines: &[&str]) -> 
 }
 
 /// Whether some number looks like `1,05`, which nobody writes for two integers.
-pub(super) fn has_zero_after_comma(text: &str) -> bool {
+pub(crate) fn has_zero_after_comma(text: &str) -> bool {
     let is_padded = |(_, fraction): (&str, &str)| matches!(fraction.as_bytes(), [b'0', b'0'..=b'9', ..]);
     content_lines(text).any(|line| line.split_once(',').is_some_and(is_padded) && Cell::parse(line).value().is_some())
 }

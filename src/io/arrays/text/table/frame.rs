@@ -1,14 +1,14 @@
 //! What a table's rows of values look like.
 
-use super::dialect::SAMPLE_CELLS;
+use crate::base::error::{Error, Result};
 use crate::io::arrays::text::Document;
 use crate::io::arrays::text::cell::{Cell, no_value};
 use crate::io::arrays::text::split::Separator;
-use crate::{Error, Result};
+use crate::io::arrays::text::table::dialect::{SAMPLE_CELLS, content_lines};
 
 /// The kinds of cell in one line.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Profile<'a> {
+pub(crate) struct Profile<'a> {
     pub line: &'a str,
     /// The empty cells before the first filled one.
     pub indent: usize,
@@ -49,7 +49,8 @@ impl<'a> Profile<'a> {
     }
 }
 
-pub(super) struct Frame<'a> {
+#[derive(Clone, Copy)]
+pub(crate) struct Frame<'a> {
     pub separator: Separator,
     /// The columns that are empty in every row.
     pub margin: usize,
@@ -57,6 +58,10 @@ pub(super) struct Frame<'a> {
     pub labelled: bool,
     /// A typical row, whose width all must have.
     pub model: Profile<'a>,
+    /// Whether empty cells at the table's edges are missing values, not padding.
+    pub keeps_empty_cells: bool,
+    /// Whether rows of empty cells alone are missing values too.
+    keeps_empty_rows: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -77,11 +82,35 @@ impl<'a> Frame<'a> {
         let margin = margin.unwrap_or(0);
         let mut first_cells = rows.iter().filter(|row| row.indent == margin);
         let labelled = first_cells.clone().next().is_some() && first_cells.all(|row| row.starts_with_word);
-        Ok(Self { separator, margin, labelled, model })
+        Ok(Self { separator, margin, labelled, model, keeps_empty_cells: false, keeps_empty_rows: false })
+    }
+
+    /// The other frames that the table may have if values are missing at its edges, the narrowest first.
+    pub fn with_empty_cells(&self, text: &'a str) -> Vec<Self> {
+        if self.separator == Separator::Blanks {
+            return Vec::new();
+        }
+        let rows = content_lines(text).map(|line| Profile::new(line, self.separator)).filter(Profile::is_row);
+        let (margin, widest) =
+            rows.fold((self.margin, 0), |(margin, widest), row| (margin.min(row.indent), widest.max(row.width)));
+        let cells = self.separator.cells(self.model.line).count();
+        let mut frames = Vec::new();
+        for margin in (0..=margin).rev().filter(|&tried| tried == margin || (tried == 0 && !self.labelled)) {
+            for width in (cells - 1).max(widest).max(margin + 1)..=cells {
+                let frame = Self { margin, model: Profile { width, ..self.model }, keeps_empty_cells: true, ..*self };
+                frames.extend([true, false].map(|keeps_empty_rows| Self { keeps_empty_rows, ..frame }));
+            }
+        }
+        frames
+    }
+
+    /// Whether a line without any filled cell is a row all the same.
+    pub fn is_row_of_gaps(&self, line: &str) -> bool {
+        self.keeps_empty_rows && self.separator.cells(line).count() >= self.model.width.max(2)
     }
 
     /// The cells of `line` from the first column of the table on.
-    pub fn cells(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
+    pub fn cells(&self, line: &'a str) -> impl Iterator<Item = &'a str> + Clone + use<'a> {
         self.separator.cells(line).skip(self.margin)
     }
 }

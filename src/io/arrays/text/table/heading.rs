@@ -3,13 +3,13 @@
 //! A row of values that is skipped as a header loses a sample without a trace, so a line that could be either is
 //! taken for values, and then fails with its place.
 
-use super::dialect::{comment, without_comment};
-use super::frame::{Frame, Profile};
+use crate::base::error::{Error, Result};
 use crate::io::arrays::request::quoted;
 use crate::io::arrays::text::Document;
 use crate::io::arrays::text::cell::{Cell, no_value};
 use crate::io::arrays::text::split::{Separator, lines};
-use crate::{Error, Result};
+use crate::io::arrays::text::table::dialect::{comment, without_comment};
+use crate::io::arrays::text::table::frame::{Frame, Profile};
 
 /// Headers of a column that says where a row belongs, besides the coordinates.
 const LABELS: &[&str] = &[
@@ -24,13 +24,22 @@ const LABELS: &[&str] = &[
     "sample",
     "realisation",
     "realization",
+    "real",
+    "real_name",
+    "realname",
+    "member",
     "label",
     "name",
     "unnamed: 0",
 ];
 const COORDINATES: &[&str] = &["x", "y", "z", "i", "j", "ix", "iy", "iz"];
+/// Further names of a second column that shows the first to be a coordinate too.
+const SECOND_COORDINATES: &[&str] = &["col", "column", "row", "lat", "latitude", "northing"];
 /// Names of a row or column that sums up the others.
 const SUMMARIES: &[&str] = &["total", "totals", "sum", "mean", "average"];
+
+pub(crate) const NOT_BY_COORDINATES: &str = "a table's rows cannot be placed by their coordinates; keep only the values, \
+    in the order that `order` names, or give the file a GSLIB header, which names its columns";
 
 /// Whether `text`, without a unit in brackets, is one of `names`.
 fn is_among(names: &[&str], text: &str) -> bool {
@@ -45,7 +54,7 @@ fn names_labels(text: &str) -> bool {
 }
 
 /// Refuses the name of a last row or column that would pass for one more sample.
-pub(super) fn refuse_summary(document: &Document, name: &str, column: usize) -> Result<()> {
+pub(crate) fn refuse_summary(document: &Document, name: &str, column: usize) -> Result<()> {
     if !is_among(SUMMARIES, name) {
         return Ok(());
     }
@@ -54,20 +63,20 @@ pub(super) fn refuse_summary(document: &Document, name: &str, column: usize) -> 
 }
 
 /// Whether the cells are numbers that rise throughout or fall throughout, as indices and coordinates do.
-pub(super) fn is_ordered<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+pub(crate) fn is_ordered<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let values: Option<Vec<_>> = cells.map(|text| Cell::parse(text).value()).collect();
     values.is_some_and(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
 }
 
 /// Whether the cells are 0, 1, 2, ... or 1, 2, 3, ...
-pub(super) fn counts<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+pub(crate) fn counts<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let mut integers = cells.map(|text| text.parse::<usize>().ok());
     let Some(Some(first @ 0..=1)) = integers.next() else { return false };
     integers.zip(first + 1..).all(|(integer, expected)| integer == Some(expected))
 }
 
 /// What the lines before the values say.
-pub(super) struct Heading<'a> {
+pub(crate) struct Heading<'a> {
     /// The text from the first row of values on.
     pub body: &'a str,
     /// Whether the first column holds labels, be they words or numbers.
@@ -78,12 +87,20 @@ pub(super) struct Heading<'a> {
     pub has_header: bool,
     /// If a row of rising numbers after a corner cell was taken for a header: the error if it was not one.
     pub doubt: Option<Error>,
+    /// The columns' names, that of the labels included, from the first header.
+    pub names: Vec<&'a str>,
 }
 
 impl<'a> Heading<'a> {
     pub fn read(document: &Document<'a>, frame: &Frame<'a>) -> Result<Self> {
-        let mut heading =
-            Self { body: "", labelled: frame.labelled, short_header: false, has_header: false, doubt: None };
+        let mut heading = Self {
+            body: "",
+            labelled: frame.labelled,
+            short_header: false,
+            has_header: false,
+            doubt: None,
+            names: Vec::new(),
+        };
         let mut last_comment = None;
         // A line such as `samples,20` above labelled rows, which is a short row unless a header follows.
         let mut short_row = None;
@@ -94,6 +111,10 @@ impl<'a> Heading<'a> {
             }
             let profile = Profile::new(without_comment(line), frame.separator);
             if profile.filled == 0 {
+                if frame.is_row_of_gaps(line) {
+                    heading.body = document.starting_at(line);
+                    return Ok(heading);
+                }
                 continue;
             }
             let is_text = profile.numbers == 0 && (profile.missing == 0 || profile.words > usize::from(frame.labelled));
@@ -135,7 +156,9 @@ impl<'a> Heading<'a> {
         let mut cells = frame.cells(profile.line).take(profile.width - frame.margin);
         let corner = cells.next().unwrap_or(profile.line);
         let is_named = names_labels(corner) && frame.cells(frame.model.line).next() != Some(corner);
-        if (frame.labelled && !is_named && !corner.is_empty()) || !is_ordered(cells) {
+        // Where cells may be empty, only indices set such a header apart from values.
+        let may_be_values = frame.keeps_empty_cells && corner.is_empty() && !counts(cells.clone());
+        if may_be_values || (frame.labelled && !is_named && !corner.is_empty()) || !is_ordered(cells) {
             return false;
         }
         if !frame.labelled && !is_named {
@@ -162,15 +185,16 @@ impl<'a> Heading<'a> {
             return Err(empty_column(document, frame, 0));
         }
         if let [first, second, _, ..] = names[..]
-            && names_labels(first)
-            && is_among(COORDINATES, second)
+            && (names_labels(first) || is_among(&["layer", "lon", "longitude", "easting"], first))
+            && (is_among(COORDINATES, second) || is_among(SECOND_COORDINATES, second))
         {
-            let cause =
-                "rows cannot be placed by their coordinates; keep only the values, in the order that `order` names";
-            return Err(document.error_in_cell(second, frame.margin + 1, cause));
+            return Err(document.error_in_cell(second, frame.margin + 1, NOT_BY_COORDINATES));
         }
         if let [first, second, ..] = names[..] {
             self.labelled |= first.is_empty() || (names_labels(first) && first != second);
+        }
+        if self.names.is_empty() {
+            self.names.clone_from(&names);
         }
         match names[..] {
             [_, _, .., last] => refuse_summary(document, last, frame.model.width - 1),
@@ -186,7 +210,9 @@ fn empty_column(document: &Document, frame: &Frame, column: usize) -> Error {
 /// Whether a line with numbers in it is a title all the same, such as `Field 3 of 20`.
 fn is_title(frame: &Frame, profile: &Profile) -> bool {
     let is_prose = profile.words >= profile.numbers.max(1);
-    if profile.width == frame.model.width {
+    if frame.keeps_empty_cells && profile.is_row() && profile.starts_with_word == frame.labelled {
+        false
+    } else if profile.width == frame.model.width {
         frame.separator == Separator::Blanks && is_prose && profile.words >= 2 + usize::from(frame.labelled)
     } else {
         is_prose || (profile.starts_with_word && profile.width != frame.model.width + 1)

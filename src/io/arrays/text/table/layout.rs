@@ -1,29 +1,48 @@
-//! Laying a table on the grid: as one 2D field, or with a flattened sample in each row or in each column.
+//! Laying a table on the grid: as 2D fields, with a flattened sample in each row or column, or as a raster.
 
-use super::body::Table;
-use crate::Result;
-use crate::io::arrays::Order;
-use crate::io::arrays::reorder::{Fields, strides};
+use crate::base::error::Result;
+use crate::io::arrays::fields::{Fields, Unsorted};
+use crate::io::arrays::reorder::strides;
 use crate::io::arrays::request::Request;
-use crate::io::arrays::shape::{self, CHANGE_ONE, squeezed, tuple};
+use crate::io::arrays::shape;
+use crate::io::arrays::shape::{CHANGE_ONE, squeezed, tuple};
+use crate::io::arrays::source::{Holds, Order};
+use crate::io::arrays::text::table::body::Table;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Layout {
-    Field,
+pub(crate) enum Layout {
+    /// One 2D field, or several one below the other.
+    Fields,
     SamplePerRow,
     SamplePerColumn,
+    /// Flattened samples one below the other in a single column.
+    SamplesInOneColumn,
+    /// A run of values, wherever its lines break.
+    Raster,
 }
 
 /// A table without its first row, its first column, both or neither, and how that fits the grid.
 #[derive(Clone, Copy)]
-struct Reading {
+pub(crate) struct Reading {
     skipped_rows: usize,
     skipped_columns: usize,
-    layout: Layout,
+    pub layout: Layout,
 }
 
-/// Where the fields lie in the table, if it fits the grid in exactly one way.
-pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
+/// How the table fits the grid, if it does in exactly one way.
+pub(crate) fn fit(request: &Request, table: &Table) -> Result<Reading> {
+    if request.holds == Holds::Series {
+        let cause = "a series needs two columns of numbers: times, in the unit of time.end, and values";
+        let reading = Reading { skipped_rows: 0, skipped_columns: 0, layout: Layout::SamplePerRow };
+        return if table.columns == 2 {
+            Ok(reading)
+        } else {
+            Err(request.invalid(format!("{cause}; this has {}", table.columns)))
+        };
+    }
+    if let Some(layout) = stacked(request, table)? {
+        return Ok(Reading { skipped_rows: 0, skipped_columns: 0, layout });
+    }
     let shape = tuple(&[table.rows, table.columns]);
     let mut readings = readings(request, table);
     // If the table fits as it stands, a run such as 1, 2, 3 among other integers is no reason to doubt it.
@@ -38,7 +57,11 @@ pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
         });
     }
     let ways = match readings[..] {
-        [reading] => return reading.fields(request, table),
+        [reading] => return Ok(reading),
+        [] if request.raster => {
+            shape::count_fields(request, table.values.len())?;
+            "head its first column `index`"
+        }
         [] => {
             let (wanted, len, remedy) = (shape::wanted(request), request.field_len(), remedy(request, table));
             return Err(request.invalid(format!(
@@ -58,6 +81,40 @@ pub(super) fn fit(request: &Request, table: &Table) -> Result<Fields> {
         .invalid(format!("the table of shape {shape} fits the grid {} in two ways: {ways}", tuple(request.grid))))
 }
 
+/// The layout of a table whose blank or comment lines set samples apart. Its rows may be as many as a sample has
+/// values, so breaks that fit nothing else must not be passed over.
+fn stacked(request: &Request, table: &Table) -> Result<Option<Layout>> {
+    let (len, plane) = (request.field_len(), squeezed(request.grid));
+    let is_a_column_each = layouts(request, table.rows, table.columns).next().is_some();
+    if request.raster || table.breaks.is_empty() || table.rows_are_samples {
+        return Ok(None);
+    }
+    let layout = match plane[..] {
+        _ if table.columns == 1 && len > 1 && table.breaks.every(len, false) => Layout::SamplesInOneColumn,
+        _ if request.order.is_some() => return Ok(None),
+        [rows, columns] if columns == table.columns && table.breaks.every(rows, is_a_column_each) => Layout::Fields,
+        _ => {
+            let is_table = |rows: usize| {
+                let size = rows * table.columns;
+                let is_slice = plane.len() == 3 && plane.iter().any(|&length| size * length == len);
+                rows > 1 && table.columns > 1 && (size == len || is_slice)
+            };
+            let Some(rows) = table.breaks.block_lengths().find(|&rows| is_a_column_each && is_table(rows)) else {
+                return Ok(None);
+            };
+            let (block, grid) = (tuple(&[rows, table.columns]), tuple(request.grid));
+            return Err(request.invalid(format!(
+                "blank or comment lines set apart a table of shape {block}, but not tables that each fit the grid \
+                 {grid}; if rows run along y, set layout = \"raster\", and if each column is a sample, set `order`"
+            )));
+        }
+    };
+    match request.sample_axis {
+        true => Ok(Some(layout)),
+        false => Err(request.invalid(format!("the file has several tables: {}", shape::one_field_only(request)))),
+    }
+}
+
 fn readings(request: &Request, table: &Table) -> Vec<Reading> {
     let has_index = |counts: bool| usize::from(counts && table.rows > 1 && table.columns > 1);
     let surely_labels = has_index(table.first_column_counts && table.first_column_unnamed);
@@ -68,33 +125,56 @@ fn readings(request: &Request, table: &Table) -> Vec<Reading> {
             readings.extend(layouts.map(|layout| Reading { skipped_rows, skipped_columns, layout }));
         }
     }
+    let is_by_column = |reading: &Reading| reading.layout == Layout::SamplePerColumn;
+    if table.rows_are_samples {
+        readings.retain(|reading| matches!(reading.layout, Layout::SamplePerRow | Layout::Raster));
+    } else if request.raster {
+        let by_column = table.is_annotated && table.columns != table.rows && readings.iter().any(is_by_column);
+        readings.retain(|reading| is_by_column(reading) == by_column);
+    }
     readings
 }
 
 /// The ways in which `rows` by `columns` values fit the grid.
-pub(super) fn layouts(request: &Request, rows: usize, columns: usize) -> impl Iterator<Item = Layout> {
-    let holds = |samples| samples == 1 || (samples > 1 && request.sample_axis);
+pub(crate) fn layouts(request: &Request, rows: usize, columns: usize) -> impl Iterator<Item = Layout> {
+    let (len, raster, size) = (request.field_len(), request.raster, rows * columns);
     let layouts = [
-        (Layout::Field, squeezed(request.grid) == [rows, columns]),
-        (Layout::SamplePerRow, columns == request.field_len() && holds(rows)),
-        (Layout::SamplePerColumn, rows == request.field_len() && holds(columns) && rows * columns > 1),
+        (Layout::Fields, !raster && squeezed(request.grid) == [rows, columns]),
+        (Layout::SamplePerRow, !raster && columns == len && request.takes(rows)),
+        (Layout::SamplePerColumn, rows == len && request.takes(columns) && size > 1),
+        (Layout::Raster, raster && size.is_multiple_of(len) && request.takes(size / len)),
     ];
     layouts.into_iter().filter_map(|(layout, fits)| fits.then_some(layout))
 }
 
 impl Reading {
-    fn fields(self, request: &Request, table: &Table) -> Result<Fields> {
-        let (grid, order) = (request.grid, request.order.unwrap_or_default());
+    /// Where the fields lie among the table's values, which may be moved for that.
+    pub fn fields(self, request: &Request, table: &mut Table) -> Result<Fields> {
+        let (grid, len) = (request.grid, request.field_len());
+        let (rows, columns) = (table.rows - self.skipped_rows, table.columns - self.skipped_columns);
+        let order = if request.raster { Order::F } else { request.order.unwrap_or_default() };
+        let mut start = self.skipped_rows * table.columns + self.skipped_columns;
         let (count, field_stride, strides) = match self.layout {
-            Layout::SamplePerRow => (table.rows - self.skipped_rows, table.columns, strides(grid, order, 1)),
-            Layout::SamplePerColumn => (table.columns - self.skipped_columns, 1, strides(grid, order, table.columns)),
-            Layout::Field => {
+            Layout::SamplePerRow => (rows, table.columns, strides(grid, order, 1)),
+            Layout::SamplePerColumn => (columns, 1, strides(grid, order, table.columns)),
+            Layout::SamplesInOneColumn => (rows / len, len, strides(grid, order, 1)),
+            Layout::Fields => {
                 request.refuse_order("a table with the grid's own shape")?;
                 let along_row = strides(grid, Order::C, 1).into_iter().map(|stride| stride == 1);
-                (1, 0, along_row.map(|along_row| if along_row { 1 } else { table.columns }).collect())
+                let strides = along_row.map(|along_row| if along_row { 1 } else { table.columns });
+                (rows * columns / len, len, strides.collect())
+            }
+            Layout::Raster => {
+                for row in 0..rows {
+                    let from = start + row * table.columns;
+                    table.values.copy_within(from..from + columns, row * columns);
+                }
+                start = 0;
+                (rows * columns / len, len, strides(grid, order, 1))
             }
         };
-        Ok(Fields { count, start: self.skipped_rows * table.columns + self.skipped_columns, field_stride, strides })
+        let unsorted = if request.raster { Unsorted::raster_rows(request) } else { Vec::new() };
+        Ok(Fields { count, start, field_stride, strides, unsorted })
     }
 }
 
@@ -102,7 +182,7 @@ fn remedy(request: &Request, table: &Table) -> &'static str {
     let (rows, columns, len) = (table.rows, table.columns, request.field_len());
     let plane = squeezed(request.grid);
     if plane == [columns, rows] {
-        "transpose it, so that each row has one x and each column one y"
+        "transpose it, so that each row has one x, or set layout = \"raster\" if its rows run from the highest y down"
     } else if (rows == len || columns == len) && !request.sample_axis {
         shape::one_field_only(request)
     } else if let Some(remedy) = shape::cells_or_nodes(&squeezed(&[rows, columns]), &plane) {
@@ -112,7 +192,8 @@ fn remedy(request: &Request, table: &Table) -> &'static str {
     } else if rows == len + 1 || plane == [rows.saturating_sub(1), columns] {
         "it has one row too many; if the first is a header, remove it or start it with #"
     } else if (rows * columns).is_multiple_of(len) {
-        "give each sample one row or one column"
+        "give each sample one row or one column, set 2D fields apart by blank lines, or set layout = \"raster\" if the \
+         values run as in MODFLOW"
     } else {
         CHANGE_ONE
     }

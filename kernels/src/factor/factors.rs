@@ -1,0 +1,233 @@
+//! The factors of all lanes, and what can be solved with them.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use crate::buffer::Buffer;
+use crate::factor::eliminate::Elimination;
+use crate::factor::pattern::Pattern;
+use crate::factor::sweep::Sweeps;
+use crate::raw::Raw;
+use crate::real::{Real, compiled};
+use crate::simd::dispatch::Isa;
+use crate::simd::lanes::{Kernel, Lanes};
+use crate::stencil::Stencil;
+
+/// Sums over lanes are made in at most this many groups of blocks, whatever the number of threads.
+const GROUPS: usize = 64;
+/// A task sweeps at least this many vectors.
+const LEAST_TASK: usize = 20_000;
+
+/// What to factor.
+#[derive(Clone, Copy)]
+pub struct Matrices<'a> {
+    /// The instruction set to run on.
+    pub isa: Isa,
+    /// The analysis of the stencil's lattice and arms.
+    pub pattern: &'a Arc<Pattern>,
+    /// The matrices, which are taken on the free nodes.
+    pub stencil: &'a Stencil<f64>,
+    /// How many of the first lanes are ever solved in.
+    pub live: usize,
+    /// Whether all lanes hold the same matrix, so that one block's factor serves them all.
+    pub alike: bool,
+}
+
+/// The LDL' factors of a stencil's lanes, kept and swept in the precision `T`.
+#[derive(Debug)]
+pub struct Factors<T: Real> {
+    isa: Isa,
+    pattern: Arc<Pattern>,
+    pub(super) lanes: usize,
+    /// The lanes of a block, and the blocks that have live ones.
+    pub(super) width: usize,
+    blocks: usize,
+    /// By block, then entry, then lane.
+    values: Buffer<T>,
+    /// Room for one block's right-hand sides, as often as was needed at once.
+    spare: Mutex<Vec<Buffer<T>>>,
+}
+
+impl<T: Real> Factors<T> {
+    /// Factors the matrices, or gives up once `interrupts` says so.
+    pub fn new(matrices: Matrices<'_>, interrupts: &(dyn Fn() -> bool + Sync)) -> Option<Self> {
+        compiled!(factor::<T> as fn(Matrices<'_>, &(dyn Fn() -> bool + Sync)) -> Option<Factors<T>>)(
+            matrices, interrupts,
+        )
+    }
+
+    /// The lanes that are eliminated together, of a stencil with so many.
+    pub fn block_width(isa: Isa, lanes: usize) -> usize {
+        struct Width<'a>(&'a mut usize);
+        impl<T> Kernel<T> for Width<'_> {
+            #[inline(always)]
+            unsafe fn run<V: Lanes<Real = T>>(self) {
+                *self.0 = V::WIDTH;
+            }
+        }
+        let mut width = 1;
+        // SAFETY: the kernel has no pointers.
+        unsafe { T::dispatch(isa, lanes, Width(&mut width)) };
+        width
+    }
+
+    /// The analysis that the factors were made with.
+    pub fn pattern(&self) -> &Arc<Pattern> {
+        &self.pattern
+    }
+
+    /// Solves in place, at the free nodes of an array with the stencil's lanes. Lanes beyond the live ones may be skipped.
+    pub fn solve(&self, values: &mut [f64]) {
+        compiled!(solve::<T> as fn(&Factors<T>, &mut [f64]))(self, values);
+    }
+
+    /// [`Self::solve`] in the factors' own precision, for values that are well within its range. Unless it is `parallel`
+    /// it stays on the calling thread. The bits are the same either way.
+    pub fn solve_as_stored(&self, values: &mut [T], parallel: bool) {
+        compiled!(solve_as_stored::<T> as fn(&Factors<T>, &mut [T], bool))(self, values, parallel);
+    }
+
+    fn with_room<R>(&self, visit: impl FnOnce(&mut [T]) -> R) -> R {
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let taken = spare().pop();
+        let mut room = taken.unwrap_or_else(|| Buffer::zeroed(self.pattern.slots * self.width));
+        let result = visit(&mut room);
+        spare().push(room);
+        result
+    }
+
+    /// Calls `visit` with the blocks of each group, and with room for a block's values.
+    pub(super) fn for_each_group<R: Send>(&self, visit: impl Fn(Range<usize>, &mut [T]) -> R + Sync) -> Vec<R> {
+        let size = self.blocks.div_ceil(GROUPS).max(LEAST_TASK / self.pattern.entries().max(1)).max(1);
+        let group =
+            |group: usize| self.with_room(|room| visit(group * size..self.blocks.min((group + 1) * size), room));
+        (0..self.blocks.div_ceil(size)).into_par_iter().with_max_len(1).map(group).collect()
+    }
+
+    /// Solves in place in one block, whose values are by slot.
+    pub(super) fn sweep(&self, block: usize, room: &mut [T]) {
+        // A thread that has run out of blocks helps with the last ones.
+        self.sweep_with(block, room, self.blocks < 8 * rayon::current_num_threads());
+    }
+
+    fn sweep_with(&self, block: usize, room: &mut [T], parallel: bool) {
+        let len = self.pattern.entries() * self.width;
+        let factor = &self.values[block * len % self.values.len().max(1)..][..len];
+        assert_eq!(room.len(), self.pattern.slots * self.width);
+        let sweeps = Sweeps {
+            isa: self.isa,
+            factor: Raw { width: self.width, ..Raw::reading(factor, 1) },
+            values: Raw { width: self.width, ..Raw::writing(room, 1) },
+            parallel,
+        };
+        // SAFETY: the lengths are checked.
+        unsafe { sweeps.solve(&self.pattern.root) }
+    }
+}
+
+/// Calls a function that is generic over a block's width.
+macro_rules! with_width {
+    ($width:expr, $function:ident::<$real:ty>($($argument:expr),*)) => {
+        match $width {
+            1 => $function::<$real, 1>($($argument),*),
+            2 => $function::<$real, 2>($($argument),*),
+            4 => $function::<$real, 4>($($argument),*),
+            8 => $function::<$real, 8>($($argument),*),
+            _ => $function::<$real, 16>($($argument),*),
+        }
+    };
+}
+pub(super) use with_width;
+
+fn factor<T: Real>(matrices: Matrices<'_>, interrupts: &(dyn Fn() -> bool + Sync)) -> Option<Factors<T>> {
+    let Matrices { isa, pattern, stencil, live, alike } = matrices;
+    let (lanes, nodes, arms) = (stencil.width(), pattern.rows.len(), pattern.arms.len());
+    assert!(stencil.arms() == pattern.arms && stencil.edges.len() == nodes * arms * lanes && live <= lanes);
+    let width = Factors::<T>::block_width(isa, lanes);
+    let (blocks, len) = (live.div_ceil(width), pattern.entries() * width);
+    let mut values = Buffer::zeroed(if alike { blocks.min(1) } else { blocks } * len);
+    let room = || Buffer::zeroed(nodes * (arms + 1) * width);
+    let eliminate = |entries: &mut Buffer<T>, (block, factor): (usize, &mut [T])| {
+        with_width!(width, copy_entries::<T>(stencil, block, entries));
+        let factor = Raw { width, ..Raw::writing(factor, 1) };
+        // SAFETY: both arrays were made with the pattern's lengths.
+        unsafe { Elimination { isa, pattern, stencil: entries, factor, interrupts }.run(&pattern.root).map(drop) }
+    };
+    values.par_chunks_mut(len.max(1)).enumerate().try_for_each_init(room, eliminate)?;
+    Some(Factors { isa, pattern: pattern.clone(), lanes, width, blocks, values, spare: Mutex::default() })
+}
+
+/// Copies one block's edges and row sums, in the order of memory.
+fn copy_entries<T: Real, const WIDTH: usize>(stencil: &Stencil<f64>, block: usize, entries: &mut [T]) {
+    let arms = stencil.arms().len();
+    let narrow = |lanes: &[f64]| lanes.as_chunks::<WIDTH>().0[block].map(T::of);
+    for (node, entries) in entries.as_chunks_mut::<WIDTH>().0.chunks_mut(arms + 1).enumerate() {
+        (0..arms).for_each(|arm| entries[arm] = narrow(stencil.edge(node, arm)));
+        entries[arms] = stencil.row_sum_at(node).map_or([T::ZERO; WIDTH], narrow);
+    }
+}
+
+/// A power of two near the largest value, which brings the values into the range of any precision.
+pub(super) fn unit_of<T: Real>(values: &[f64]) -> f64 {
+    if T::EPSILON == f64::EPSILON {
+        return 1.0;
+    }
+    // The exponents' bits order the values as well, and their maximum vectorises.
+    let exponent = |values: &[f64]| values.iter().map(|value| (value.to_bits() >> 52) as i16 & 0x7ff).max();
+    let largest = values.par_chunks(1 << 16).filter_map(exponent).max().unwrap_or(0);
+    f64::from_bits((largest.clamp(1, 0x7fd) as u64) << 52)
+}
+
+fn solve<T: Real>(factors: &Factors<T>, values: &mut [f64]) {
+    assert_eq!(values.len(), factors.pattern.rows.len() * factors.lanes);
+    let (unit, values) = (unit_of::<T>(values), &Raw { width: factors.lanes, ..Raw::writing(values, 1) });
+    factors.for_each_group(|blocks, room| {
+        // SAFETY: the length is checked, and each block is in one group.
+        blocks.for_each(|block| unsafe {
+            with_width!(factors.width, solve_block::<T>(factors, block, room, *values, unit))
+        })
+    });
+}
+
+/// # Safety
+/// `values` has the factors' nodes and lanes, and nothing else uses the block's.
+unsafe fn solve_block<T: Real, const WIDTH: usize>(
+    factors: &Factors<T>,
+    block: usize,
+    room: &mut [T],
+    values: Raw<f64>,
+    unit: f64,
+) {
+    let rows = factors.pattern.rows_by_node();
+    let lanes = |node: usize| values.ptr.wrapping_add(node * values.width + block * WIDTH).cast::<[f64; WIDTH]>();
+    let (slots, scale) = (room.as_chunks_mut::<WIDTH>().0, unit.recip());
+    for (node, row) in rows.clone() {
+        // SAFETY: the caller's promise.
+        slots[row] = unsafe { *lanes(node) }.map(|value| T::of(scale * value));
+    }
+    factors.sweep(block, room);
+    for (node, row) in rows {
+        // SAFETY: the caller's promise.
+        unsafe { *lanes(node) = room.as_chunks::<WIDTH>().0[row].map(|value| unit * value.to_f64()) };
+    }
+}
+
+fn solve_as_stored<T: Real>(factors: &Factors<T>, values: &mut [T], parallel: bool) {
+    assert_eq!(values.len(), factors.pattern.rows.len() * factors.lanes);
+    factors.with_room(|room| with_width!(factors.width, solve_blocks::<T>(factors, room, values, parallel)));
+}
+
+fn solve_blocks<T: Real, const WIDTH: usize>(factors: &Factors<T>, room: &mut [T], values: &mut [T], parallel: bool) {
+    let (nodes, stride, values) = (&factors.pattern.nodes, factors.lanes / WIDTH, values.as_chunks_mut::<WIDTH>().0);
+    for block in 0..factors.blocks {
+        for (slot, &node) in room.as_chunks_mut::<WIDTH>().0.iter_mut().zip(nodes) {
+            *slot = values[node as usize * stride + block];
+        }
+        factors.sweep_with(block, room, parallel);
+        for (slot, &node) in room.as_chunks::<WIDTH>().0.iter().zip(nodes) {
+            values[node as usize * stride + block] = *slot;
+        }
+    }
+}

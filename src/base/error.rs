@@ -1,0 +1,88 @@
+//! The library's error type.
+
+use std::fmt;
+use std::path::PathBuf;
+
+/// The result of a fallible call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call could not be carried out. A solve that runs but misses its tolerance is no error:
+/// see [`Status`](crate::Status).
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// A value is wrong.
+    #[non_exhaustive]
+    Invalid {
+        /// Where: a problem-file key such as `control.cost`, or a file and line.
+        place: String,
+        /// What is wrong, and the remedy where there is one.
+        cause: String,
+    },
+    /// Each setting is valid alone, but the combination is not supported.
+    #[non_exhaustive]
+    Unsupported {
+        /// The key that cannot be honoured.
+        place: String,
+        /// What it conflicts with.
+        cause: String,
+    },
+    /// The work would not fit in the memory available.
+    #[non_exhaustive]
+    OutOfMemory {
+        /// What the memory was for.
+        purpose: String,
+        /// Bytes needed.
+        needed: u64,
+        /// Bytes available.
+        available: u64,
+        /// What would take less.
+        remedy: Option<String>,
+    },
+    /// A file could not be read or written.
+    #[non_exhaustive]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// The operating system's error.
+        source: std::io::Error,
+    },
+    /// The progress callback cancelled the call before it had any result.
+    Cancelled,
+}
+
+impl Error {
+    /// An [`Error::Invalid`].
+    pub fn invalid(place: impl Into<String>, cause: impl Into<String>) -> Self {
+        Self::Invalid { place: place.into(), cause: cause.into() }
+    }
+
+    pub(crate) fn unsupported(place: impl Into<String>, cause: impl Into<String>) -> Self {
+        Self::Unsupported { place: place.into(), cause: cause.into() }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Invalid { place, cause } | Self::Unsupported { place, cause } => write!(f, "{place}: {cause}"),
+            Self::OutOfMemory { purpose, needed, available, remedy } => {
+                let gigabytes = |bytes: &u64| *bytes as f64 / 1e9;
+                let (needed, available) = (gigabytes(needed), gigabytes(available));
+                write!(f, "{purpose} needs {needed:.2} GB of memory, but {available:.2} GB are available")?;
+                remedy.iter().try_for_each(|remedy| write!(f, "; {remedy}"))
+            }
+            Self::Io { path, source } => write!(f, "{}: {source}", path.display()),
+            Self::Cancelled => f.write_str("cancelled"),
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Io { source, .. } => Some(source),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! The answer in words: how far the state misses, how much control that takes, and what holds it back.
+
+use crate::cli::sheets::Devices;
+use crate::io::results::sheet::{Cell, Sheet};
+use crate::plot::axis::number;
+use crate::plot::page::{Fact, Tile};
+use crate::plot::units::{self, quantity};
+use crate::problem::Problem;
+use crate::problem::definition::objective::Risk;
+use crate::problem::wording::{count, excerpt};
+use crate::records::answer::{MissSummary, ObjectiveParts, ValidationKind};
+use crate::records::devices::{Rate, SensorSummary};
+use crate::records::report::{ActiveSet, ControlCost, Report};
+
+const MISS_DIGITS: usize = 3;
+const CONTROL_DIGITS: usize = 4;
+/// A list names this many actuators or sensors, with so many characters of each name.
+const MOST_NAMED: usize = 6;
+const NAME_LENGTH: usize = 30;
+/// The total of a control's magnitude is told if it exceeds the total's by this factor.
+const CANCELS: f64 = 1.01;
+
+/// What the reports of a solve and of an evaluation say of the answer.
+#[derive(Clone, Copy)]
+pub(crate) struct Answer<'a> {
+    pub problem: &'a Problem,
+    pub miss: Option<MissSummary>,
+    pub peak: f64,
+    /// The control's total, and that of its magnitude.
+    pub totals: Option<(f64, f64)>,
+    pub devices: Devices<'a>,
+}
+
+fn percent(share: f64) -> String {
+    format!("{}%", number(100.0 * share, 3))
+}
+
+/// The share of the samples that keep the limit which the fewest keep.
+fn least_kept(sensors: &[SensorSummary]) -> Option<f64> {
+    sensors.iter().flat_map(|own| [own.lower, own.upper]).flatten().map(|limit| limit.kept).reduce(f64::min)
+}
+
+impl Answer<'_> {
+    /// What the miss is set beside, by name.
+    fn others(&self) -> impl Iterator<Item = (String, Option<MissSummary>, &[SensorSummary])> {
+        let Devices { baseline, validation, .. } = self.devices;
+        let baseline = baseline.map(|own| ("without control".into(), own.miss, &own.sensors[..]));
+        baseline
+            .into_iter()
+            .chain(validation.map(|own| (format!("on {} samples", own.kind), own.miss, &own.sensors[..])))
+    }
+
+    /// The misses side by side.
+    pub fn misses(&self) -> Sheet {
+        let (problem, unit) = (self.problem, &self.problem.units().state);
+        let (names, others): (Vec<_>, Vec<_>) = self.others().map(|(name, miss, _)| (name, miss)).unzip();
+        let row = |name: &str, figure: fn(MissSummary) -> Option<f64>| {
+            let cell = |miss: &Option<MissSummary>| {
+                miss.and_then(figure).map_or(Cell::Empty, |value| Cell::Text(quantity(value, MISS_DIGITS, unit)))
+            };
+            let cells: Vec<Cell> =
+                [name.into()].into_iter().chain([self.miss].iter().chain(&others).map(cell)).collect();
+            cells[1..].iter().any(|cell| *cell != Cell::Empty).then_some(cells)
+        };
+        let tail =
+            problem.level().filter(|&level| level > 0.0).map(|level| format!("RMS, worst {}", percent(1.0 - level)));
+        let rows = [
+            row("RMS", |miss| Some(miss.rms)),
+            tail.and_then(|name| row(&name, |miss| miss.tail)),
+            row("RMS, worst sample", |miss| miss.worst_sample).filter(|_| problem.samples() > 1),
+            row("worst anywhere", |miss| miss.worst),
+        ];
+        let heading: Vec<&str> = ["miss", "with control"].into_iter().chain(names.iter().map(String::as_str)).collect();
+        Sheet::new("The state less its target", &heading, rows.into_iter().flatten())
+    }
+
+    /// Which samples the figures rest on. `is_chosen` says that the control was chosen for the problem's own.
+    pub fn samples(&self, is_chosen: bool) -> Vec<String> {
+        let (all, Devices { baseline, validation, .. }) = (self.problem.samples(), self.devices);
+        let own = match validation {
+            Some(own) if own.kind == ValidationKind::HeldOut => {
+                Some(format!("Each of the {} samples was held out once, with the control for the rest.", count(all)))
+            }
+            Some(own) => Some(format!("The control was tried on {} fresh samples.", count(own.samples))),
+            None if !is_chosen || all == 1 => None,
+            None if self.problem.chaos().is_some() => {
+                Some("These figures are those of the polynomials; --validate checks them on samples.".into())
+            }
+            None => Some(format!(
+                "These figures are in-sample: the control was chosen for these {} samples. --validate tries it on others.",
+                count(all)
+            )),
+        };
+        let baseline = baseline.filter(|own| own.samples != all);
+        let baseline =
+            baseline.map(|own| format!("The figures without control rest on {} samples.", count(own.samples)));
+        own.into_iter().chain(baseline).collect()
+    }
+
+    fn total(&self) -> Option<(String, Option<String>)> {
+        let ((total, gross), unit) = (self.totals?, units::of_total(self.problem));
+        let gross =
+            (gross > CANCELS * total.abs()).then(|| format!("{} in magnitude", quantity(gross, CONTROL_DIGITS, &unit)));
+        // Where the two signs cancel, what is left is rounding.
+        let total = if total.abs() < 1e-9 * self.totals?.1 { 0.0 } else { total };
+        Some((quantity(total, CONTROL_DIGITS, &unit), gross))
+    }
+
+    fn peak(&self) -> String {
+        quantity(self.peak, CONTROL_DIGITS, &self.problem.units().control)
+    }
+
+    /// The control's total and peak in one line.
+    pub fn control(&self) -> Fact {
+        let total = self.total().map_or(String::new(), |(total, gross)| {
+            format!("total {total}{}, ", gross.map_or(String::new(), |gross| format!(" ({gross})")))
+        });
+        ("control", format!("{total}peak {}", self.peak()))
+    }
+
+    /// The figures that a page leads with.
+    pub fn tiles(&self) -> Vec<Tile> {
+        let tile = |name: &str, value: String, remarks: Vec<String>| Tile { name: name.into(), value, remarks };
+        let of_miss = |name: &str, figure: fn(MissSummary) -> Option<f64>| {
+            let text =
+                |miss: Option<MissSummary>| Some(quantity(figure(miss?)?, MISS_DIGITS, &self.problem.units().state));
+            let remarks = self.others().filter_map(|(name, miss, _)| Some(format!("{} {name}", text(miss)?)));
+            Some(tile(name, text(self.miss)?, remarks.collect()))
+        };
+        let tail = match self.problem.risk() {
+            Risk::Cvar { level, .. } if level > 0.0 => {
+                of_miss(&format!("RMS miss, worst {}", percent(1.0 - level)), |miss| miss.tail)
+            }
+            _ => None,
+        };
+        let kept = least_kept(self.devices.sensors).map(|kept| {
+            let remarks =
+                self.others().filter_map(|(name, _, own)| Some(format!("{} {name}", percent(least_kept(own)?))));
+            tile("Samples that keep the tightest limit", percent(kept), remarks.collect())
+        });
+        let [total_name, peak_name] = if self.devices.rates.is_empty() {
+            ["Total control", "Peak control"]
+        } else {
+            ["Total of the rates", "Largest rate"]
+        };
+        let tiles = [
+            of_miss("RMS miss", |miss| Some(miss.rms)),
+            tail,
+            of_miss("Worst miss anywhere", |miss| miss.worst),
+            self.total().map(|(total, gross)| tile(total_name, total, Vec::from_iter(gross))),
+            Some(tile(peak_name, self.peak(), Vec::new())),
+            kept,
+        ];
+        tiles.into_iter().flatten().collect()
+    }
+
+    /// What a solve adds to the miss and the control's size.
+    pub fn of_solve(&self, report: &Report) -> Vec<Fact> {
+        let has_rates = !report.rates.is_empty();
+        let facts = [
+            report.active_set.filter(|_| !has_rates).map(|shares| ("control nodes", nodes(shares))),
+            self.held_back(report).map(|by| ("held back by", by)),
+            Some(("objective", self.objective(report.objective, report.objective_parts))),
+            (!has_rates || report.control_cost.absolute > 0.0)
+                .then(|| ("control cost", control_cost(report.control_cost))),
+        ];
+        facts.into_iter().flatten().collect()
+    }
+
+    fn objective(&self, objective: f64, parts: ObjectiveParts) -> String {
+        let miss = if self.problem.risk() == Risk::Mean { "the miss" } else { "the tail's miss" };
+        let ObjectiveParts { variance, control, l1, price, .. } = parts;
+        let terms = [
+            (parts.miss, miss),
+            (variance, "the variance"),
+            (control, "the control"),
+            (l1, "its 1-norm"),
+            (price, "prices"),
+        ];
+        let terms = terms.into_iter().filter(|(value, _)| *value != 0.0);
+        let (terms, whole) = (terms.collect::<Vec<_>>(), quantity(objective, 8, &units::of_objective(self.problem)));
+        match terms[..] {
+            [] => whole,
+            [(_, name)] => format!("{whole}, all for {name}"),
+            _ => {
+                let terms: Vec<_> =
+                    terms.iter().map(|(value, name)| format!("{} for {name}", number(*value, 3))).collect();
+                format!("{whole}: {}", terms.join(", "))
+            }
+        }
+    }
+
+    /// The bounds and limits without which the objective would be lower, if the problem has any.
+    fn held_back(&self, report: &Report) -> Option<String> {
+        let (mut causes, is_worth) = (Vec::new(), |gain: Option<f64>| gain.is_some_and(|gain| gain > 0.0));
+        let sides = || ["lower", "upper"].into_iter().enumerate();
+        for (side, name) in sides() {
+            let binds = |own: &&SensorSummary| [own.lower, own.upper][side].is_some_and(|limit| is_worth(limit.gain));
+            causes.extend(listed(report.sensors.iter().filter(binds).map(|own| &own.name), &format!("{name} limit")));
+        }
+        for (side, name) in sides() {
+            let is_on = |own: &&Rate| is_worth(own.gain) && [own.lower, own.upper][side] == Some(own.rate);
+            causes.extend(listed(report.rates.iter().filter(is_on).map(|own| &own.name), &format!("{name} bound")));
+        }
+        let shares =
+            report.active_set.filter(|_| report.rates.is_empty()).map_or([0.0; 2], |own| [own.lower, own.upper]);
+        let held: Vec<&str> = sides().filter(|&(side, _)| shares[side] > 0.0).map(|(_, name)| name).collect();
+        causes.extend((!held.is_empty()).then(|| format!("the {} bound", held.join(" and the "))));
+        causes.extend(
+            report.total_rate.iter().filter(|total| is_worth(total.gain)).map(|_| "the bound on the total".into()),
+        );
+        let is_judged = report.total_rate.as_ref().map_or(report.active_set.is_some(), |total| total.gain.is_some());
+        is_judged.then(|| if causes.is_empty() { "no bound or limit".into() } else { causes.join("; ") })
+    }
+}
+
+/// Such as "the upper bound of A, B".
+fn listed<'a>(names: impl Iterator<Item = &'a String>, what: &str) -> Option<String> {
+    let mut distinct: Vec<&String> = Vec::new();
+    names.for_each(|name| distinct.extend((!distinct.contains(&name)).then_some(name)));
+    let named: Vec<String> = distinct.iter().take(MOST_NAMED).map(|name| excerpt(name, NAME_LENGTH)).collect();
+    let more =
+        if distinct.len() > named.len() { format!(" and {} more", distinct.len() - named.len()) } else { "".into() };
+    (!named.is_empty()).then(|| format!("the {what} of {}{more}", named.join(", ")))
+}
+
+/// The shares in tenths of a percent, rounded so that they add up. Where the bounds coincide, the lower one counts.
+fn nodes(shares: ActiveSet) -> String {
+    let ActiveSet { lower, off, free, .. } = shares;
+    let ends = [free, free + off, free + off + lower, 1.0].map(|end| (1e3 * end).round() as usize);
+    let names = ["free", "off", "at the lower bound", "at the upper bound"].into_iter().enumerate();
+    let part = |(index, name): (usize, &str)| {
+        let tenths = ends[index].saturating_sub(if index > 0 { ends[index - 1] } else { 0 });
+        (tenths > 0).then(|| format!("{}% {name}", tenths as f64 / 10.0))
+    };
+    names.filter_map(part).collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn control_cost(cost: ControlCost) -> String {
+    let relative = cost.relative.map_or(String::new(), |relative| format!(" (relative {relative:.1e})"));
+    number(cost.absolute, 3) + &relative
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shares_of_nodes_add_up() {
+        let thirds = ActiveSet::of([0.0, 0.5, 1.0].into_iter().map(|value| (value, [0.0, 1.0])));
+        assert_eq!(nodes(thirds), "33.3% free, 33.4% at the lower bound, 33.3% at the upper bound");
+        let pinned = ActiveSet::of([(0.0, [-1.0, 1.0]), (2.0, [2.0, 2.0])].into_iter());
+        assert_eq!(nodes(pinned), "50% off, 50% at the lower bound");
+    }
+}

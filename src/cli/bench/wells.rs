@@ -1,0 +1,29 @@
+//! Wells in an ensemble of channelled aquifers, against a distributed control on the same samples.
+
+use crate::base::error::Result;
+use crate::cli::bench::memory::{Model, Probe, ask};
+use crate::cli::bench::model::Size;
+use crate::cli::bench::runner::{Runner, cells};
+
+pub(crate) fn run(runner: &mut Runner) -> Result<()> {
+    let (shape, few) = (runner.pick([60, 60, 7], [12, 12, 3]), runner.pick(100, 8));
+    let columns = ["seconds", "peak MB", "MB beyond samples"];
+    runner.begin("12 wells and 20 limited sensors among channels, against a distributed control", &columns)?;
+    let mut figures = Vec::new();
+    for (name, model, samples) in
+        [("distributed", Model::Channels, few), ("wells", Model::Wells, few), ("wells", Model::Wells, 10 * few)]
+    {
+        let size = Size::new(&shape, samples);
+        let held = (size_of::<f64>() * samples * shape.iter().product::<usize>()) as f64 / 1e6;
+        let case = format!("{name}, {size}");
+        let solve = ask(runner, &Probe { model, size, restart: None, solves_again: false })?.pop();
+        let (seconds, peak) = (solve.as_ref().map(|own| own.seconds), solve.and_then(|own| own.peak_megabytes()));
+        let beyond = peak.map(|peak| peak - held);
+        runner.row(&case, cells![seconds, peak, beyond])?;
+        figures.push([seconds, beyond]);
+    }
+    let ratio = |case: usize, figure: usize| Some(figures[case][figure]? / figures[case - 1][figure]?);
+    runner.summary("time of wells over distributed", ratio(1, 0))?;
+    runner.summary("time with ten times the samples", ratio(2, 0))?;
+    runner.summary("memory beyond the samples, with ten times as many", ratio(2, 1))
+}

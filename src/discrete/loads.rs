@@ -1,0 +1,84 @@
+//! What a unit rate of each actuator adds to the state's equation.
+
+use collective_mg_kernels::{Buffer, Kind};
+
+use crate::base::error::{Error, Result};
+use crate::discrete::mass;
+use crate::discrete::mesh::Mesh;
+use crate::discrete::sampler::Sampler;
+use crate::discrete::sensors::Probe;
+use crate::discrete::units::Units;
+use crate::problem::Problem;
+use crate::problem::definition::devices::quoted;
+use crate::problem::definition::field::{Field, Place};
+
+/// Each actuator's load at the free nodes, over the mean cell's volume.
+///
+/// For actuators B is the identity, so the rates' load stands wherever a control at the nodes would.
+pub(crate) struct Loads(pub Vec<Probe>);
+
+impl Loads {
+    pub fn new(problem: &Problem, mesh: &Mesh, units: &Units) -> Result<Self> {
+        let (lattice, mut mass, mut loads) = (&*mesh.lattice, None, Vec::new());
+        for (index, (actuator, weights)) in problem.actuators().iter().zip(&problem.placements().actuators).enumerate()
+        {
+            let mut load = match actuator.shape() {
+                None => {
+                    Probe::new(lattice, weights).0.into_iter().map(|(node, own)| (node, own / units.volume)).collect()
+                }
+                Some(shape) => {
+                    let mass = mass.get_or_insert_with(|| mass::of_region(mesh, problem.mass(), problem.inside()));
+                    let mut product = vec![0.0; lattice.nodes()];
+                    mass.multiply(lattice, &values(problem, mesh, shape)?, &mut product);
+                    product.into_iter().enumerate().filter(|(_, load)| *load != 0.0).collect::<Vec<_>>()
+                }
+            };
+            let is_nowhere = load.is_empty();
+            load.retain(|&(node, _)| lattice.kinds()[node] == Kind::Free);
+            if load.is_empty() {
+                let (key, name) = (if actuator.shape().is_some() { "shape" } else { "at" }, quoted(&actuator.name));
+                let cause = match is_nowhere {
+                    true => format!("{name} is 0 at every node of the region; widen it, or refine the grid"),
+                    false => format!("{name} loads Dirichlet nodes alone, so it has no effect; move it inside"),
+                };
+                return Err(Error::invalid(format!("actuator[{index}].{key}"), cause));
+            }
+            loads.push(Probe(load));
+        }
+        Ok(Self(loads))
+    }
+
+    /// The load of some rates by step and stored node, if they are fit to be applied.
+    pub fn of_rates(&self, problem: &Problem, rates: &[f64], nodes: usize) -> Result<Vec<f64>> {
+        if rates.len() != problem.rates() {
+            let periods =
+                problem.time().map_or(String::new(), |_| format!(" in each of {} periods", problem.periods()));
+            let (given, actuators) = (rates.len(), self.0.len());
+            let cause = format!("has {given} values, but needs one rate for each of {actuators} actuators{periods}");
+            return Err(Error::invalid("control", cause));
+        }
+        let mut loads = Vec::with_capacity(problem.steps() * nodes);
+        for rates in rates.chunks(self.0.len()) {
+            let mut sum = vec![0.0; nodes];
+            for ((rate, load), actuator) in rates.iter().zip(&self.0).zip(problem.actuators()) {
+                if !rate.is_finite() {
+                    let cause = format!("must be finite, but is {rate} for the actuator {}", quoted(&actuator.name));
+                    return Err(Error::invalid("control", cause));
+                }
+                load.0.iter().for_each(|&(node, own)| sum[node] += rate * own);
+            }
+            (0..problem.steps() / problem.periods()).for_each(|_| loads.extend(&sum));
+        }
+        Ok(loads)
+    }
+}
+
+/// A shape at the region's nodes. It is the same in all samples, and all in the first polynomial.
+fn values(problem: &Problem, mesh: &Mesh, shape: &Field) -> Result<Buffer<f64>> {
+    let (mut values, kinds) = (Buffer::default(), mesh.lattice.kinds());
+    let in_region = |node: usize| {
+        kinds[node] == Kind::Free || kinds[node] == Kind::Fixed && problem.grid().is_at_corners(Place::Nodes)
+    };
+    Sampler { problem, mesh, samples: 0..1 }.fill(shape, 1, &in_region, &mut values)?;
+    Ok(values)
+}

@@ -1,0 +1,34 @@
+//! The discretisations. Each implements [`Discretisation`], and no layer above this one knows which runs.
+
+pub(crate) mod elements;
+pub(crate) mod interface;
+mod reading;
+mod volumes;
+
+use std::sync::Arc;
+
+use collective_mg_kernels::Lattice;
+
+use crate::base::error::Result;
+use crate::discrete::mesh::{Mesh, along_lattice};
+use crate::discrete::scheme::elements::Elements;
+use crate::discrete::scheme::interface::Discretisation;
+use crate::discrete::scheme::volumes::Volumes;
+use crate::problem::Problem;
+use crate::problem::definition::grid::Scheme;
+
+pub(crate) fn of(mesh: &Mesh) -> &'static dyn Discretisation {
+    match mesh.scheme {
+        Scheme::FiniteElement => &Elements,
+        Scheme::FiniteVolume => &Volumes,
+    }
+}
+
+impl Mesh {
+    /// A problem's cells and faces, with the nodes of its scheme.
+    pub fn new(problem: &Problem) -> Result<Self> {
+        let (mesh, extent) = (Self::without_nodes(problem), along_lattice(&problem.node_shape(), 1));
+        let kinds = of(&mesh).node_kinds(problem, &mesh)?;
+        Ok(Self { lattice: Arc::new(Lattice::new(problem.dim(), extent, &kinds)), ..mesh })
+    }
+}

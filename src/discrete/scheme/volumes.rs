@@ -1,0 +1,203 @@
+//! Finite volumes with two-point fluxes, with unknowns at the cells' centres.
+//!
+//! From a centre to a face the resistance is `width / (2 kappa area)`, and resistances in a row add up. Through a
+//! boundary face flows `gain * value - conductance * y`, so Dirichlet values are loads like any other.
+
+use collective_mg_kernels::{Kind, Lattice, Stencil};
+
+use crate::base::error::Result;
+use crate::discrete::mesh::{Face, Mesh, flat};
+use crate::discrete::sampler::Sampler;
+use crate::discrete::scheme::interface::{Assembly, BoundaryTerm, Discretisation, NodeValues};
+use crate::discrete::scheme::reading::{Part, Rows, Task, run_in_groups};
+use crate::discrete::units::Units;
+use crate::problem::Problem;
+use crate::problem::definition::boundary::BoundaryKind;
+use crate::problem::definition::diffusion::Component;
+use crate::problem::definition::grid::{End, Mass};
+use crate::problem::evaluation::field::Scattered;
+
+pub(crate) struct Volumes;
+
+impl Discretisation for Volumes {
+    /// An outside cell that has only Dirichlet faces is called fixed. No edge leads to it, but coarse corrections
+    /// fall to 0 towards it, as they should.
+    fn node_kinds(&self, problem: &Problem, mesh: &Mesh) -> Result<Vec<Kind>> {
+        let mut kinds: Vec<_> =
+            problem.inside().iter().map(|&inside| if inside { Kind::Free } else { Kind::Void }).collect();
+        for kind in [Kind::Fixed, Kind::Void] {
+            let is_marked = |face: &&Face| (face.kind(problem) == BoundaryKind::Dirichlet) == (kind == Kind::Fixed);
+            let outside = mesh.faces.iter().filter(is_marked).filter_map(|face| beyond(mesh, face));
+            outside.for_each(|cell| kinds[flat(cell, mesh.cells)] = kind);
+        }
+        Ok(kinds)
+    }
+
+    fn cell_nodes(&self, _: &Mesh) -> Vec<[usize; 3]> {
+        vec![[0; 3]]
+    }
+
+    fn gaps(&self, widths: &[f64]) -> Vec<f64> {
+        widths.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect()
+    }
+
+    fn cell_mass(&self, mesh: &Mesh, _: Mass, weights: &mut dyn Iterator<Item = f64>) -> Stencil<f64> {
+        let mut stencil = Stencil::zeroed(&mesh.lattice, &[], 1, true);
+        let row_sums = &mut *stencil.row_sums;
+        for (cell, weight) in Lattice::positions(mesh.cells).zip(weights) {
+            row_sums[mesh.lattice.node(cell)] = weight * mesh.volume(cell);
+        }
+        stencil
+    }
+
+    /// The gains are by face, then lane.
+    fn assemble(&self, assembly: &Assembly, stiffness: &mut Stencil<f64>) -> Result<Vec<f64>> {
+        let Assembly { problem, mesh, units, sources, .. } = *assembly;
+        let (lattice, lanes) = (&*mesh.lattice, sources.len());
+        stiffness.reset(lattice, &Stencil::<f64>::axis_arms(lattice), lanes, true);
+        // Each face's resistance first, which then becomes its gain.
+        let mut gains = vec![0.0; mesh.faces.len() * lanes];
+        for component in problem.components() {
+            let (mut faces, mut resistances, mut tasks) = (&mesh.faces[..], &mut gains[..], Vec::new());
+            for part in Part::split(stiffness, mesh) {
+                let count = faces.partition_point(|face| face.cell[0] < part.slabs.end);
+                let (own_faces, own_resistances);
+                (own_faces, faces) = faces.split_at(count);
+                (own_resistances, resistances) = resistances.split_at_mut(count * lanes);
+                tasks.push(Filling { assembly, component, part, faces: own_faces, resistances: own_resistances });
+            }
+            run_in_groups(lanes, tasks)?;
+        }
+        let entries = 0..problem.boundaries().len();
+        let robin = entries.map(|entry| assembly.robin_coefficients(entry)).collect::<Result<Vec<_>>>()?;
+        for (face, gains) in mesh.faces.iter().zip(gains.chunks_mut(lanes)).filter(|(face, _)| face.holds(problem)) {
+            let (area, row_sums) =
+                (scaled_area(mesh, face, units), &mut stiffness.row_sums[lattice.node(face.cell) * lanes..]);
+            let coefficients =
+                face.entry.filter(|_| face.kind(problem) == BoundaryKind::Robin).map(|entry| &robin[entry]);
+            for (lane, (gain, row_sum)) in gains.iter_mut().zip(row_sums).enumerate() {
+                let (resistance, coefficient) = (*gain, coefficients.map(|by_lane| by_lane[lane]));
+                *gain =
+                    coefficient.map_or(1.0 / resistance, |coefficient| area / (1.0 + coefficient * area * resistance));
+                *row_sum += coefficient.unwrap_or(1.0) * *gain;
+            }
+        }
+        if !problem.reaction().is_zero() {
+            assembly
+                .add_reaction(stiffness, |reaction| self.cell_mass(mesh, Mass::Lumped, &mut reaction.into_iter()))?;
+        }
+        Ok(gains)
+    }
+
+    fn boundary_term(&self, sampler: &Sampler, entry: usize, units: &Units, gains: &[f64]) -> Result<BoundaryTerm> {
+        let Sampler { problem, mesh, .. } = *sampler;
+        let boundary = &problem.boundaries()[entry];
+        if boundary.value.is_zero() {
+            return Ok(BoundaryTerm::None);
+        }
+        let centre = |face: &Face| {
+            let normal = mesh.lattice.axes().partition_point(|&axis| axis < face.normal);
+            problem.grid().face_centre(mesh.along_problem(face.cell), normal, face.end)
+        };
+        let points = Scattered {
+            coordinates: mesh.faces_of(entry).map(centre).collect(),
+            nodes: mesh.faces_of(entry).map(|face| flat(face.cell, mesh.cells)).collect(),
+        };
+        let (given, lanes) = (sampler.at(&boundary.value, &points)?, gains.len() / mesh.faces.len());
+        let mut values = Vec::new();
+        for (&face, given) in mesh.entry_faces[entry].iter().zip(given.chunks(sampler.width(&boundary.value))) {
+            if boundary.holds() {
+                values.extend(
+                    gains[face * lanes..][..lanes].iter().zip(given.iter().cycle()).map(|(gain, value)| gain * value),
+                );
+            } else {
+                values.extend(given.iter().map(|flux| scaled_area(mesh, &mesh.faces[face], units) * flux));
+            }
+        }
+        let width = if boundary.holds() { lanes } else { sampler.width(&boundary.value) };
+        let nodes = mesh.faces_of(entry).map(|face| mesh.lattice.node(face.cell)).collect();
+        Ok(BoundaryTerm::Load(NodeValues { nodes, width, values }))
+    }
+}
+
+/// The outside cell beyond a face, unless the box ends there.
+fn beyond(mesh: &Mesh, face: &Face) -> Option<[usize; 3]> {
+    let mut cell = face.cell;
+    cell[face.normal] = cell[face.normal].checked_add_signed(if face.end == End::Upper { 1 } else { -1 })?;
+    (cell[face.normal] < mesh.cells[face.normal]).then_some(cell)
+}
+
+/// The load of a unit flux through a face.
+fn scaled_area(mesh: &Mesh, face: &Face, units: &Units) -> f64 {
+    mesh.area(face.cell, face.normal) / mesh.spacing[face.normal] / units.stiffness
+}
+
+/// One thread's edges and boundary faces, along the axes that take their coefficient from one field.
+struct Filling<'a> {
+    assembly: &'a Assembly<'a>,
+    component: Component,
+    part: Part<'a>,
+    faces: &'a [Face],
+    resistances: &'a mut [f64],
+}
+
+impl Task for Filling<'_> {
+    fn run<const GROUP: usize>(self) -> Result<()> {
+        let Self {
+            assembly: assembly @ &Assembly { problem, mesh, sources, .. },
+            component,
+            mut part,
+            faces,
+            resistances,
+        } = self;
+        let read = &|source, first, out: &mut [f64]| assembly.coefficient(component, source, first, out);
+        let (cells, factors, axes) = (mesh.cells, assembly.edge_factors(), mesh.axes_of(problem, component));
+        let arms: Vec<_> =
+            mesh.lattice.axes().iter().copied().enumerate().filter(|(_, axis)| axes.contains(axis)).collect();
+        let (mut rows, slabs) = (Rows::<GROUP>::new(mesh, &part), part.slabs.clone());
+
+        // The tile holds 1 / (2 kappa) for a block of slabs and the slab after it. Outside the region that is
+        // infinite, which leaves no conductance.
+        let (block, strides) = (rows.block, [cells[1] * cells[2], cells[2], 1]);
+        let mut tile = vec![[0.0; GROUP]; (block + 1) * strides[0]];
+
+        for lane in (0..sources.len()).step_by(GROUP) {
+            let mut faces = faces.iter().zip(resistances.chunks_mut(sources.len())).peekable();
+            for start in slabs.clone().step_by(block) {
+                let (stop, is_first) = (slabs.end.min(start + block), start == slabs.start);
+                let place = |cell: [usize; 3]| flat(cell, cells) - start * strides[0];
+                if !is_first {
+                    tile.copy_within(block * strides[0].., 0);
+                }
+                let wanted = start + usize::from(!is_first)..cells[0].min(stop + 1);
+                rows.read(read, &sources[lane..], &wanted)?;
+                for (slab, row) in wanted.clone().flat_map(|slab| (0..cells[1]).map(move |row| (slab, row))) {
+                    let from = rows.line(slab - wanted.start, row);
+                    for (column, values) in tile[place([slab, row, 0])..][..cells[2]].iter_mut().enumerate() {
+                        *values = std::array::from_fn(|index| 0.5 / from[index][column]);
+                    }
+                }
+                for cell in Lattice::positions([stop - start, cells[1], cells[2]]).map(|[i, j, k]| [start + i, j, k]) {
+                    let (node, here) = (mesh.lattice.node(cell), place(cell));
+                    for &(arm, axis) in &arms {
+                        let [near, far, ..] = mesh.widths[axis][cell[axis]..] else { continue };
+                        let (own, other) = (&tile[here], &tile[here + strides[axis]]);
+                        let factor = factors[axis] * mesh.area(cell, axis);
+                        let edge: [f64; GROUP] =
+                            std::array::from_fn(|index| factor / (near * own[index] + far * other[index]));
+                        part.set(node, arm, lane, edge);
+                    }
+                }
+                while let Some((&Face { cell, normal, .. }, resistances)) =
+                    faces.next_if(|(face, _)| face.cell[0] < stop)
+                {
+                    if axes.contains(&normal) {
+                        let length = mesh.widths[normal][cell[normal]] / (factors[normal] * mesh.area(cell, normal));
+                        resistances[lane..][..GROUP].copy_from_slice(&tile[place(cell)].map(|half| length * half));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! The keys of a problem file.
+
+/// Each table and its keys. Those of `[solver]` are the fields of `Settings`.
+#[rustfmt::skip]
+pub(crate) const TABLES: [(&str, &[&str]); 12] = [
+    ("grid", &["cells", "lower", "upper", "widths", "scheme", "region", "drop_floating", "mass"]),
+    ("equation", &["source", "reaction", "capacity"]),
+    ("time", &["steps", "end", "initial"]),
+    ("boundary", &["type", "sides", "where", "value", "coefficient"]),
+    ("diffusion", &[
+        "kind", "formula", "mean", "variance", "correlation_length", "modes", "covariance",
+        "file", "values", "key", "order", "layout", "missing", "map", "skip", "weights",
+        "along_x", "along_y", "along_z", "anisotropy", "transform", "scale",
+    ]),
+    ("sampling", &["rule", "points", "samples", "seed", "degree", "distribution"]),
+    ("objective", &["target", "final_target", "final_weight", "region", "variance_weight", "risk", "level", "smoothing"]),
+    ("control", &[
+        "cost", "relative_cost", "type", "region", "sides", "where", "lower", "upper", "l1", "space", "stochastic",
+        "total_lower", "total_upper", "periods",
+    ]),
+    ("actuator", &["name", "at", "to", "shape", "lower", "upper", "price", "file", "key", "ignore"]),
+    ("sensor", &["name", "at", "to", "target", "weight", "lower", "upper", "reliability", "file", "key", "ignore"]),
+    ("units", &["length", "time", "state", "control", "total"]),
+    ("solver", &[]),
+];
+
+/// The keys of a table that stands for an array.
+pub(crate) const ARRAY: &[&str] = &["file", "values", "key", "order", "layout", "missing", "map", "per", "axis"];
+
+/// The keys of a table that stands for a series of times and values.
+pub(crate) const SERIES: &[&str] = &["series", "key", "between"];
+
+/// The tables that come in lists.
+pub(crate) const LISTS: [&str; 3] = ["boundary", "actuator", "sensor"];
+
+/// The lists whose entries have names, and may come from the rows of a file.
+pub(crate) const DEVICES: [&str; 2] = ["actuator", "sensor"];
+
+/// The keys that say where those rows are.
+pub(crate) const ROWS: [&str; 3] = ["file", "key", "ignore"];
+
+pub(crate) fn keys_of(table: &str) -> &'static [&'static str] {
+    TABLES.iter().find(|(name, _)| *name == table).map_or(&[], |(_, keys)| keys)
+}

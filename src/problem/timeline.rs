@@ -1,0 +1,377 @@
+//! What time adds to a problem: its checks, and the stationary problem that holds the data of one time.
+
+use std::sync::Arc;
+
+use crate::base::error::{Error, Result};
+use crate::problem::array::{Array, Storage};
+use crate::problem::definition::control::ControlKind;
+use crate::problem::definition::field::{Axis, Field, FieldData, Place};
+use crate::problem::definition::sampling::{Rule, Sampling};
+use crate::problem::definition::series::Series;
+use crate::problem::definition::time::Time;
+use crate::problem::definition::whole::{Definition, Role};
+use crate::problem::{Parts, Problem, limits};
+
+/// One step of an array whose axis of steps comes after the samples'.
+struct Slice {
+    array: Array,
+    step: usize,
+    steps: usize,
+    /// The values of one step of one sample.
+    len: usize,
+}
+
+impl Storage for Slice {
+    fn read(&self, mut start: usize, mut out: &mut [f64]) -> Result<()> {
+        while !out.is_empty() {
+            let (sample, first) = (start / self.len, start % self.len);
+            let (part, rest) = out.split_at_mut(out.len().min(self.len - first));
+            self.array.read((sample * self.steps + self.step) * self.len + first, part)?;
+            (start, out) = (start + part.len(), rest);
+        }
+        Ok(())
+    }
+
+    fn resident_bytes(&self) -> u64 {
+        0
+    }
+
+    fn origin(&self, index: usize) -> Option<String> {
+        self.array.origin((index / self.len * self.steps + self.step) * self.len + index % self.len)
+    }
+}
+
+pub(crate) fn check_steps(steps: usize) -> Result<()> {
+    match (1..=limits::STEPS).contains(&steps) {
+        true => Ok(()),
+        false => Err(Error::invalid("time.steps", format!("must be 1 to {}, not {steps}", limits::STEPS))),
+    }
+}
+
+/// Why an array is refused whose one leading axis fits the samples and the steps.
+pub(crate) fn ambiguous_axis(length: usize) -> String {
+    format!(
+        "the array's first axis has the length {length}, which is the number of samples and that of time steps; say \
+         which is meant with axis = \"sample\" or axis = \"time\""
+    )
+}
+
+impl Field {
+    /// The field's value at a time, if that is one number everywhere and in all samples.
+    pub(crate) fn number_at(&self, time: f64) -> Option<f64> {
+        match &self.data {
+            FieldData::Series(series) => Some(series.at(time)),
+            FieldData::Formula(formula) if formula.axes() + formula.variables() == 0 => {
+                Some(formula.at_time(time).at([0.0; 3], &[]))
+            }
+            _ => self.constant(),
+        }
+    }
+
+    /// The lengths of an array's axes before those of space, of which it has `dim`.
+    fn leading_axes(&self, dim: usize) -> &[usize] {
+        self.array().map_or(&[], |array| &array.shape()[..array.shape().len().saturating_sub(dim)])
+    }
+
+    /// Fixes the field at the end of a step. An array has no values for time 0, so its first step's stand in.
+    pub(crate) fn fix(&mut self, time: &Time, step: usize, dim: usize) {
+        let now = time.after(step);
+        self.data = match &self.data {
+            FieldData::Formula(formula) if formula.uses_time() => FieldData::Formula(formula.at_time(now)),
+            FieldData::Series(series) => FieldData::Number(series.at(now)),
+            FieldData::Array(array) if self.has_steps => {
+                let mut shape = array.shape().to_vec();
+                let len = shape[shape.len() - dim..].iter().product();
+                let steps = shape.remove(shape.len() - dim - 1);
+                FieldData::Array(Array::with_storage(
+                    shape,
+                    Slice { array: array.clone(), step: step.max(1) - 1, steps, len },
+                ))
+            }
+            _ => return,
+        };
+        (self.has_steps, self.fixed_at) = (false, Some(now));
+    }
+}
+
+impl Problem {
+    /// The time at the end of each step, if the problem has a time axis.
+    pub fn times(&self) -> Option<Vec<f64>> {
+        self.time().map(|time| (1..=time.steps).map(|step| time.after(step)).collect())
+    }
+
+    /// The shape of a state's array: that of the nodes, after the steps if there are any.
+    pub fn state_shape(&self) -> Vec<usize> {
+        self.time().map(|time| time.steps).into_iter().chain(self.node_shape()).collect()
+    }
+
+    /// The shape of the sensors' readings: samples or polynomial terms, then any steps, then sensors.
+    pub fn readings_shape(&self) -> Vec<usize> {
+        [Some(self.samples()), self.time().map(|time| time.steps), Some(self.sensors().len())]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    pub(crate) fn time(&self) -> Option<&Time> {
+        self.0.definition.time.as_ref()
+    }
+
+    /// The number of time steps; 1 without time.
+    pub(crate) fn steps(&self) -> usize {
+        self.time().map_or(1, |time| time.steps)
+    }
+
+    /// The length of a time step, which weighs its terms in the objective; 1 without time.
+    pub(crate) fn step_length(&self) -> f64 {
+        self.time().map_or(1.0, Time::step)
+    }
+
+    /// The periods over which the actuators' rates are constant; 1 without time.
+    pub(crate) fn periods(&self) -> usize {
+        self.0.definition.periods()
+    }
+
+    /// The length of a period, which weighs the charges on its rates; 1 without time.
+    pub(crate) fn period_length(&self) -> f64 {
+        self.time().map_or(1.0, |time| time.end / self.periods() as f64)
+    }
+
+    /// When a period begins and ends, if the problem has time.
+    pub(crate) fn period_span(&self, period: usize) -> Option<[f64; 2]> {
+        self.0.definition.period_span(period)
+    }
+
+    /// The number of rates, which go by period and then by actuator.
+    pub(crate) fn rates(&self) -> usize {
+        self.periods() * self.actuators().len()
+    }
+
+    /// The sum of the weights on the cells' misses, in steps.
+    pub(crate) fn counted_steps(&self) -> f64 {
+        let last = self.final_target().map_or(0.0, |(_, weight)| weight / self.step_length());
+        if self.tracks() { self.steps() as f64 + last } else { last }
+    }
+
+    pub(crate) fn capacity(&self) -> Field {
+        self.0.definition.capacity.clone().unwrap_or_else(|| 1.0.into())
+    }
+
+    /// Whether the target counts at every step.
+    pub(crate) fn tracks(&self) -> bool {
+        self.0.definition.objective.has_target
+    }
+
+    /// Whether a distributed control acts in a cell that is not observed.
+    pub(crate) fn controls_unobserved_cells(&self) -> bool {
+        let mut cells = self.controlled().iter().zip(self.observed());
+        self.control().kind == ControlKind::Distributed && cells.any(|(&controlled, &observed)| controlled && !observed)
+    }
+
+    /// The target at the end time, and its weight.
+    pub(crate) fn final_target(&self) -> Option<(&Field, f64)> {
+        let objective = &self.0.definition.objective;
+        objective.final_target.as_ref().map(|target| (target, objective.final_weight.unwrap_or(1.0)))
+    }
+
+    /// The stationary problem with the data at the end of a step, counted from 1, or at the start for 0.
+    pub(crate) fn at_step(&self, step: usize) -> Self {
+        let Parts { definition, regions, placements, points, weights, modes, .. } = &*self.0;
+        let Some(time) = &definition.time else { return self.clone() };
+        let mut definition = Definition { time: None, ..definition.clone() };
+        definition.changing_fields().for_each(|(field, dim)| field.fix(time, step, dim));
+        let (regions, points, weights, modes) = (regions.clone(), points.clone(), weights.clone(), modes.clone());
+        Self(Arc::new(Parts {
+            definition,
+            regions,
+            placements: placements.clone(),
+            surveys: Vec::new(),
+            advice: Vec::new(),
+            points,
+            weights,
+            modes,
+        }))
+    }
+
+    /// The mean over the samples of what the miss is measured against after a step, counted from 1.
+    #[cfg(feature = "cli")]
+    pub(crate) fn mean_aim(&self, step: usize) -> Result<Vec<f64>> {
+        match self.final_target().filter(|_| !self.tracks()) {
+            Some((target, _)) => self.mean_of(target),
+            None => self.at_step(step).mean_target(),
+        }
+    }
+
+    /// Whether the two have the same initial state and final target.
+    pub(crate) fn same_ends(&self, other: &Self) -> bool {
+        let [a, b] = [self, other].map(|own| own.time().and_then(|time| time.initial.clone()));
+        let [end, other_end] = [self, other].map(|own| &own.0.definition.objective.final_target);
+        Field::same_if_given(&a, &b) && Field::same_if_given(end, other_end)
+    }
+
+    /// Whether the source or a boundary value changes in time.
+    pub(crate) fn loads_change(&self) -> bool {
+        self.boundaries().iter().map(|entry| &entry.value).chain([self.source()]).any(Field::changes_in_time)
+    }
+}
+
+impl Definition {
+    pub(crate) fn periods(&self) -> usize {
+        self.time.as_ref().map_or(1, |time| self.control.periods.unwrap_or(time.steps))
+    }
+
+    pub(crate) fn period_span(&self, period: usize) -> Option<[f64; 2]> {
+        self.time.as_ref().map(|time| [period, period + 1].map(|end| time.after(end * (time.steps / self.periods()))))
+    }
+
+    /// Finds the arrays that have an axis of steps.
+    pub(crate) fn find_steps(&mut self) -> Result<()> {
+        self.changing_fields().for_each(|(field, _)| field.has_steps = false);
+        let Some(time) = self.time.clone() else { return Ok(()) };
+        check_steps(time.steps)?;
+        self.list_rate_bounds(&time)?;
+        let (steps, samples) = (time.steps, self.counted_samples());
+        let fixed: Vec<_> =
+            self.fields().filter(|role| !role.may_be_random).map(|role| role.field.key.clone()).collect();
+        for (field, dim) in self.changing_fields() {
+            field.has_steps = match (field.leading_axes(dim), field.leading) {
+                ([], _) | ([_], Some(Axis::Sample)) => false,
+                (&[count], None) if !fixed.contains(&field.key) => match (count == steps, samples) {
+                    (true, Some(samples)) if samples == steps && steps > 1 => {
+                        return Err(Error::invalid(field.key.clone(), ambiguous_axis(count)));
+                    }
+                    (false, None) if count > 1 => {
+                        let cause = format!(
+                            "the array's first axis has the length {count}, but time.steps is {steps}, and nothing else \
+                             has samples; give one field for each step after t = 0, or say axis = \"sample\""
+                        );
+                        return Err(Error::invalid(field.key.clone(), cause));
+                    }
+                    (is_by_step, _) => is_by_step,
+                },
+                _ => true,
+            };
+        }
+        Ok(())
+    }
+
+    /// The number of samples, if anything tells it that cannot be taken for the steps.
+    fn counted_samples(&self) -> Option<usize> {
+        let fields =
+            self.fields().filter(|role| role.may_be_random).map(|role| (role.field, self.grid.dim(), role.may_change));
+        let coefficients = self.boundaries.iter().map(|entry| (&entry.coefficient, 0, false));
+        let targets = self.sensors.iter().flat_map(|sensor| &sensor.target).map(|target| (target, 0, true));
+        let count = |(field, dim, may_change): (&Field, usize, bool)| match field.leading_axes(dim) {
+            [_] if may_change && field.leading != Some(Axis::Sample) => None,
+            axes => axes.first().copied(),
+        };
+        let counted = fields.chain(coefficients).chain(targets).find_map(count);
+        self.ruled_samples().or(counted).or(self.weights.as_ref().map(|weights| weights.len()))
+    }
+
+    /// Makes a series of each bound on a rate that lists a value for each period or each step.
+    fn list_rate_bounds(&mut self, time: &Time) -> Result<()> {
+        let (periods, control) = (self.periods(), &mut self.control);
+        let own = control.actuators.iter_mut().flat_map(|actuator| [&mut actuator.lower, &mut actuator.upper]);
+        let bounds = own.chain([&mut control.lower, &mut control.upper]).flatten();
+        for bound in bounds.filter(|_| control.kind == ControlKind::Actuators) {
+            let Some(array) = bound.array() else { continue };
+            let (&[count], key) = (array.shape(), bound.key.clone()) else { continue };
+            if count == 0 || count != periods && count != time.steps {
+                let cause = format!("lists {count} values, but there are {periods} periods and {} steps", time.steps);
+                return Err(Error::invalid(key, cause));
+            }
+            let starts: Vec<f64> = (0..count).map(|part| time.after(part * time.steps / count)).collect();
+            let series = Series::held(&starts, &array.to_vec()?);
+            bound.data = FieldData::Series(series.map_err(|_| Error::invalid(key, "must list finite numbers"))?);
+        }
+        Ok(())
+    }
+
+    /// The number of samples that the rule makes, if it makes samples.
+    fn ruled_samples(&self) -> Option<usize> {
+        let is_galerkin = |sampling: &Sampling| matches!(sampling.rule, Rule::Galerkin { .. });
+        self.rule_plan(self.sampling.filter(|sampling| !is_galerkin(sampling))?).ok().map(|plan| plan.samples)
+    }
+
+    /// Checks the time axis, and all that needs one.
+    pub(crate) fn check_time(&self) -> Result<()> {
+        const NO_TIME: &str = "needs a [time] table";
+        let objective = &self.objective;
+        let coefficients = self.boundaries.iter().map(|entry| Role::fixed(&entry.coefficient, Place::Cells));
+        for Role { field, may_change, .. } in self.fields().chain(coefficients).chain(self.changing_numbers()) {
+            let changes = field.changes_in_time() || field.leading == Some(Axis::Time);
+            let cause =
+                if may_change { format!("changes in time, which {NO_TIME}") } else { "cannot change in time".into() };
+            if changes && !(may_change && self.time.is_some()) {
+                return Err(Error::unsupported(field.key.clone(), cause));
+            }
+        }
+        let Some(time) = &self.time else {
+            let given = [
+                ("equation.capacity", self.capacity.is_some()),
+                ("objective.final_target", objective.final_target.is_some()),
+                ("objective.final_weight", objective.final_weight.is_some()),
+                ("control.periods", self.control.periods.is_some()),
+            ];
+            return given
+                .into_iter()
+                .find(|key| key.1)
+                .map_or(Ok(()), |(key, _)| Err(Error::unsupported(key, NO_TIME)));
+        };
+        let numbers = [
+            ("time.end", Some(time.end)),
+            ("equation.capacity", self.capacity.as_ref().and_then(Field::constant)),
+            ("objective.final_weight", objective.final_weight),
+        ];
+        for (key, value) in numbers.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            if !(value > 0.0 && value.is_finite()) {
+                return Err(Error::invalid(key, format!("must be above 0 and finite, not {value:?}")));
+            }
+        }
+        if objective.final_weight.is_some() && objective.final_target.is_none() {
+            return Err(Error::unsupported("objective.final_weight", "applies to objective.final_target only"));
+        }
+        self.check_periods(time)?;
+        self.fields().chain(self.changing_numbers()).try_for_each(|role| self.check_span(role.field, time))
+    }
+
+    /// The sensors' targets and the actuators' bounds.
+    fn changing_numbers(&self) -> impl Iterator<Item = Role<'_>> {
+        let bounds = self.control.actuators.iter().flat_map(|actuator| [&actuator.lower, &actuator.upper]);
+        let numbers = bounds.chain(self.sensors.iter().map(|sensor| &sensor.target)).flatten();
+        numbers.map(|field| Role { may_change: true, ..Role::fixed(field, Place::Nodes) })
+    }
+
+    fn check_periods(&self, time: &Time) -> Result<()> {
+        let (periods, actuators) = (self.periods(), self.control.actuators.len());
+        if self.control.periods.is_some() && self.control.kind != ControlKind::Actuators {
+            return Err(Error::unsupported("control.periods", "needs control.type = \"actuators\""));
+        }
+        let cause = if periods == 0 || !time.steps.is_multiple_of(periods) {
+            format!("must divide time.steps, which is {}, but is {periods}", time.steps)
+        } else if periods * actuators > limits::DEVICES {
+            let (rates, limit) = (periods * actuators, limits::DEVICES);
+            format!("{periods} periods make {rates} rates, and the limit is {limit}; use fewer periods")
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid("control.periods", cause))
+    }
+
+    /// A table is never continued beyond its times.
+    fn check_span(&self, field: &Field, time: &Time) -> Result<()> {
+        let FieldData::Series(series) = &field.data else { return Ok(()) };
+        let is_load =
+            std::ptr::eq(field, &self.source) || self.boundaries.iter().any(|entry| std::ptr::eq(field, &entry.value));
+        let first = time.after(usize::from(time.initial.is_some() || !is_load));
+        if series.covers(first, time.end) {
+            return Ok(());
+        }
+        let [from, to] = series.span();
+        let given = if to.is_finite() { format!("run from {from} to {to}") } else { format!("begin at {from}") };
+        let cause =
+            format!("its times {given}, but values are needed from {first} to {}, in the unit of time.end", time.end);
+        Err(Error::invalid(field.key.clone(), cause))
+    }
+}
