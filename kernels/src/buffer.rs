@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
+use rayon::prelude::*;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
@@ -59,7 +60,15 @@ impl<T: Pod> Buffer<T> {
             *self = Self::zeroed(len);
         } else {
             self.len = len;
-            self.fill(T::zeroed());
+            self.clear();
+        }
+    }
+
+    /// Zeroes the contents. Threads share a large array, since this may be the first touch of its pages.
+    pub fn clear(&mut self) {
+        match bytemuck::cast_slice_mut::<T, u8>(self) {
+            bytes if bytes.len() <= HUGE_PAGE => bytes.fill(0),
+            bytes => bytes.par_chunks_mut(HUGE_PAGE).for_each(|page| page.fill(0)),
         }
     }
 }

@@ -84,6 +84,11 @@ impl<T: Real> Vector<T> {
         }
     }
 
+    /// Makes all values 0.
+    pub fn clear(&mut self) {
+        self.values.clear();
+    }
+
     /// The sizes of the parts.
     pub fn layout(&self) -> Layout {
         self.layout

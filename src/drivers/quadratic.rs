@@ -71,7 +71,7 @@ impl<'a> Quadratic<'a> {
 
     /// Forgets the iterate.
     pub fn restart(&mut self) {
-        self.x.values_mut().fill(0.0);
+        self.x.clear();
         self.cold = true;
     }
 

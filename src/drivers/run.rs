@@ -90,10 +90,10 @@ impl Run {
         Ok(())
     }
 
-    /// Zeroes an iterate that is no start, unless it is new.
+    /// Zeroes an iterate that is no start.
     pub(crate) fn clear_unless_warm(&mut self) {
-        if !self.warm && self.x.layout().nodes > 0 {
-            self.x.values_mut().fill(0.0);
+        if !self.warm {
+            self.x.clear();
         }
     }
 

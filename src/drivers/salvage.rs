@@ -40,7 +40,7 @@ impl Run {
     }
 
     fn prove_control(&mut self, control: &[f64], monitor: &mut Monitor) -> Result<Proof> {
-        self.x.values_mut().fill(0.0);
+        self.x.clear();
         self.x.fields_mut().control.copy_from_slice(control);
         self.prove(monitor)
     }

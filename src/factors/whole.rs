@@ -129,7 +129,7 @@ impl WholeFactors {
         };
         x.fit(operator.layout());
         defect.fit(operator.layout());
-        x.values_mut().fill(0.0);
+        x.clear();
         meet_other_rows(x, rhs);
         x.values_mut().iter_mut().for_each(|value| *value = -*value);
         find_defect(x, defect);

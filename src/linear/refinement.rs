@@ -73,7 +73,7 @@ impl LinearSolver {
         let (Task { rhs, goal, .. }, equations, first_tick) = (task, Equations::of(x), monitor.ticks);
         let loaded = [rhs.state, rhs.adjoint, rhs.control].iter().any(|part| part.iter().any(|&value| value != 0.0));
         if !self.system.processes.any(task.lifted || loaded) {
-            x.values_mut().fill(0.0);
+            x.clear();
         }
         self.test.reference = 0.0;
         let (lift, mut scale) = (DirichletLift::of(&self.system.view(equations), x), 1.0);

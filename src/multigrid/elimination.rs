@@ -44,7 +44,7 @@ impl Elimination {
         let (lanes, kinds) = (operator.lanes(), operator.lattice.kinds());
         self.x.fit(operator.layout());
         self.defect.fit(operator.layout());
-        self.x.values_mut().fill(0.0);
+        self.x.clear();
         let x = self.x.fields_mut();
         x.control.copy_from_slice(control);
         if let Some(coupling) = operator.coupling.filter(|_| operator.lattice.has_dirichlet_control()) {

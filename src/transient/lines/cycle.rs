@@ -1,7 +1,6 @@
 //! The cycle over the levels.
 
 use collective_mg_kernels::{Fields, Layout, Real, Vector};
-use rayon::prelude::*;
 
 use crate::multigrid::cycle::Start;
 use crate::policy::time::LineOptions;
@@ -11,8 +10,6 @@ use crate::transient::lines::rows::Common;
 
 /// The coarsest level has a node or a few, which this many sweeps solve as well as the cycle needs.
 const COARSEST_SWEEPS: usize = 6;
-/// Values that one parallel job clears.
-const JOB: usize = 1 << 18;
 
 /// A coarse level's vectors.
 #[derive(Default)]
@@ -48,7 +45,7 @@ impl<T: Real, const W: usize> Visit<'_, T, W> {
     ) {
         let (common, level, [pre, post]) = (self.common, &levels[0], self.options.sweeps);
         if start != Start::Given {
-            x.values_mut().par_chunks_mut(JOB).for_each(|values| values.fill(T::ZERO));
+            x.clear();
         }
         let Some((next, coarser)) = work.split_first_mut() else { return self.sweep(level, COARSEST_SWEEPS, x, rhs) };
         next.x.fit(layout(common, &levels[1], true));
