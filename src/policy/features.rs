@@ -1,8 +1,10 @@
 //! What the policy knows of a problem's operators.
 
 use collective_mg_kernels::{Kind, padded_lanes};
+use rayon::prelude::*;
 
 use crate::base::memory;
+use crate::discrete::lanes::JOB;
 use crate::discrete::operators::Operators;
 use crate::factors::size::FactorSize;
 use crate::runtime::processes::Processes;
@@ -32,35 +34,51 @@ pub(crate) struct Jumps {
 
 impl Jumps {
     /// Adds those of a batch out of `samples` samples, from the two edges along each axis at a spread of nodes.
-    pub fn add(mut self, batch: &Operators, samples: usize) -> Self {
-        let (lattice, stencil) = (&*batch.lattice, &batch.stiffness);
-        let live = batch.live.iter().sum::<f64>();
-        self.samples += live;
+    pub fn add(self, batch: &Operators, samples: usize) -> Self {
+        let (nodes, live) = (batch.lattice.nodes(), batch.live.iter().sum::<f64>());
         let visits = (VISITS[0] / padded_lanes(samples)).max(VISITS[1]);
-        let nodes = (0..visits.min(lattice.nodes())).map(|visit| match visits < lattice.nodes() {
-            true => ((visit as f64 * GOLDEN_RATIO).fract() * lattice.nodes() as f64) as usize,
+        let node = |visit: usize| match visits < nodes {
+            true => ((visit as f64 * GOLDEN_RATIO).fract() * nodes as f64) as usize,
             false => visit,
-        });
-        for node in nodes.filter(|&node| lattice.kinds()[node] == Kind::Free) {
-            for (arm, &offset) in stencil.arms()[..lattice.dim()].iter().enumerate() {
-                let before = stencil.edge(node - lattice.distance(offset) as usize, arm);
-                let pairs = || stencil.edge(node, arm).iter().zip(before);
-                self.seen += live;
-                // This test has no branch, so smooth fields pass it at the speed of memory.
-                if !pairs().fold(false, |any, (&a, &b)| any | (a > JUMP * b) | (b > JUMP * a)) {
-                    continue;
-                }
-                for ((&later, &earlier), live) in pairs().zip(&batch.live) {
-                    let (low, high) = (later.min(earlier), later.max(earlier));
-                    if low > 0.0 && high > JUMP * low {
-                        self.found += live;
-                        self.heights += live * (high / low).log2().round();
-                        self.feet += live * (low / batch.spacing.strength[lattice.axes()[arm]]).log2().round();
-                    }
+        };
+        let walk = (0..visits.min(nodes)).into_par_iter().with_min_len(JOB / batch.lanes() + 1).map(node);
+        let counts =
+            walk.filter(|&node| batch.lattice.kinds()[node] == Kind::Free).map(|node| Self::at(batch, live, node));
+        Self { samples: self.samples + live, ..self.join(counts.reduce(Self::default, Self::join)) }
+    }
+
+    /// The sums are of whole numbers, so their order does not matter.
+    fn join(self, other: Self) -> Self {
+        Self {
+            seen: self.seen + other.seen,
+            found: self.found + other.found,
+            heights: self.heights + other.heights,
+            feet: self.feet + other.feet,
+            samples: self.samples + other.samples,
+        }
+    }
+
+    /// Those at a node, in a batch of `live` samples.
+    fn at(batch: &Operators, live: f64, node: usize) -> Self {
+        let (lattice, stencil, mut jumps) = (&*batch.lattice, &batch.stiffness, Self::default());
+        for (arm, &offset) in stencil.arms()[..lattice.dim()].iter().enumerate() {
+            let before = stencil.edge(node - lattice.distance(offset) as usize, arm);
+            let pairs = || stencil.edge(node, arm).iter().zip(before);
+            jumps.seen += live;
+            // This test has no branch, so smooth fields pass it at the speed of memory.
+            if !pairs().fold(false, |any, (&a, &b)| any | (a > JUMP * b) | (b > JUMP * a)) {
+                continue;
+            }
+            for ((&later, &earlier), live) in pairs().zip(&batch.live) {
+                let (low, high) = (later.min(earlier), later.max(earlier));
+                if low > 0.0 && high > JUMP * low {
+                    jumps.found += live;
+                    jumps.heights += live * (high / low).log2().round();
+                    jumps.feet += live * (low / batch.spacing.strength[lattice.axes()[arm]]).log2().round();
                 }
             }
         }
-        self
+        jumps
     }
 }
 

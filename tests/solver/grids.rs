@@ -55,6 +55,14 @@ fn volumes_are_exact() {
 }
 
 #[test]
+fn an_assembly_that_is_split_over_samples_is_exact() {
+    for &scheme in Scheme::ALL {
+        let model = on(scheme, Model::smooth(&[4, 3], 150));
+        assert_exact(&model, &solve(&model));
+    }
+}
+
+#[test]
 fn bounds_and_cvar_are_exact_on_both_schemes() {
     for (model, mut random) in models(&[Kind::Distributed], 300, 5) {
         for &scheme in Scheme::ALL {

@@ -17,42 +17,82 @@ const ROW_PADDING: usize = 8;
 const PARTS_PER_THREAD: usize = 4;
 const LEAST_PART_SLABS: usize = 16;
 const LEAST_PART_NODES: usize = 8192;
+/// A part's lanes are a multiple of this, and so of every group. An edge's piece is then several cache lines.
+const STRIP_LANES: usize = 64;
 
 /// Reads the coefficient of one source on a flat range of cells.
 pub(crate) type Reader<'a> = &'a (dyn Fn(usize, usize, &mut [f64]) -> Result<()> + Sync);
 
-/// One thread's part of a stencil's edges.
+/// Some lanes of consecutive items, such as edges.
+pub(crate) enum Strip<'a> {
+    /// All lanes: their number, and the values.
+    Whole(usize, &'a mut [f64]),
+    /// The first lane, and each item's values from there.
+    Cut(usize, Vec<&'a mut [f64]>),
+}
+
+impl<'a> Strip<'a> {
+    /// Cuts items of `lanes` values into strips of `width` lanes.
+    pub fn split(values: &'a mut [f64], lanes: usize, width: usize) -> Vec<Self> {
+        if width >= lanes {
+            return vec![Self::Whole(lanes, values)];
+        }
+        let mut strips: Vec<_> = (0..lanes).step_by(width).map(|_| Vec::with_capacity(values.len() / lanes)).collect();
+        for item in values.chunks_mut(lanes) {
+            strips.iter_mut().zip(item.chunks_mut(width)).for_each(|(strip, piece)| strip.push(piece));
+        }
+        strips.into_iter().enumerate().map(|(index, items)| Self::Cut(index * width, items)).collect()
+    }
+
+    #[inline(always)]
+    pub fn set<const GROUP: usize>(&mut self, item: usize, lane: usize, values: [f64; GROUP]) {
+        let rest = match self {
+            Self::Whole(lanes, all) => &mut all[item * *lanes + lane..],
+            Self::Cut(first, items) => &mut items[item][lane - *first..],
+        };
+        rest[..GROUP].copy_from_slice(&values);
+    }
+}
+
+/// One task's part of a stencil's edges.
 pub(crate) struct Part<'a> {
     /// Positions along the first axis.
     pub slabs: Range<usize>,
+    pub lanes: Range<usize>,
     first_node: usize,
     arms: usize,
-    lanes: usize,
-    edges: &'a mut [f64],
+    edges: Strip<'a>,
 }
 
 impl<'a> Part<'a> {
-    pub fn split(stencil: &'a mut Stencil<f64>, mesh: &Mesh) -> Vec<Self> {
+    /// For each range of slabs, its parts: several, if there are few ranges and many lanes.
+    pub fn split(stencil: &'a mut Stencil<f64>, mesh: &Mesh) -> Vec<Vec<Self>> {
         let (lattice, arms, lanes) = (&*mesh.lattice, stencil.arms().len(), stencil.width());
         let (slabs, slab_values) = (lattice.extent()[0], lattice.slab_nodes() * arms * lanes);
         let threads = rayon::current_num_threads();
         let longest =
             LEAST_PART_SLABS.max(LEAST_PART_NODES / lattice.slab_nodes()).max(slabs / threads / PARTS_PER_THREAD);
         let per_part = slabs.div_ceil(threads * (slabs / threads / longest).max(1));
+        let strips = (threads * PARTS_PER_THREAD).div_ceil(slabs.div_ceil(per_part));
+        let width = lanes.div_ceil(strips).next_multiple_of(STRIP_LANES);
         let edges = &mut stencil.edges[lattice.origin()[0] * slab_values..][..slabs * slab_values];
-        let part = |(index, edges): (usize, &'a mut [f64])| {
+        let parts = |(index, edges): (usize, &'a mut [f64])| {
             let first = index * per_part;
-            let first_node = (first + lattice.origin()[0]) * lattice.slab_nodes();
-            Self { slabs: first..slabs.min(first + per_part), first_node, arms, lanes, edges }
+            let (slabs, first_node) =
+                (first..slabs.min(first + per_part), (first + lattice.origin()[0]) * lattice.slab_nodes());
+            let strips = Strip::split(edges, lanes, width).into_iter().zip((0..).step_by(width));
+            let lanes = |first: usize| first..lanes.min(first + width);
+            strips
+                .map(|(edges, lane)| Self { slabs: slabs.clone(), lanes: lanes(lane), first_node, arms, edges })
+                .collect()
         };
-        edges.chunks_mut(per_part * slab_values).enumerate().map(part).collect()
+        edges.chunks_mut(per_part * slab_values).enumerate().map(parts).collect()
     }
 
     /// Sets some lanes of a stored node's edge.
     #[inline(always)]
     pub fn set<const GROUP: usize>(&mut self, node: usize, arm: usize, lane: usize, values: [f64; GROUP]) {
-        self.edges[((node - self.first_node) * self.arms + arm) * self.lanes + lane..][..GROUP]
-            .copy_from_slice(&values);
+        self.edges.set((node - self.first_node) * self.arms + arm, lane, values);
     }
 }
 
@@ -63,7 +103,7 @@ pub(crate) trait Task: Send {
 
 /// Runs the tasks with the largest groups that divide the lanes. An error is that of the first task to have one.
 pub(crate) fn run_in_groups(lanes: usize, tasks: Vec<impl Task>) -> Result<()> {
-    let outcomes = tasks.into_par_iter().map(|task| match lanes {
+    let outcomes = tasks.into_par_iter().with_max_len(1).map(|task| match lanes {
         _ if lanes.is_multiple_of(16) => task.run::<16>(),
         _ if lanes.is_multiple_of(8) => task.run::<8>(),
         _ if lanes.is_multiple_of(4) => task.run::<4>(),

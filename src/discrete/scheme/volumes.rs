@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use crate::discrete::mesh::{Face, Mesh, flat};
 use crate::discrete::sampler::Sampler;
 use crate::discrete::scheme::interface::{Assembly, BoundaryTerm, Discretisation, NodeValues};
-use crate::discrete::scheme::reading::{Part, Rows, Task, run_in_groups};
+use crate::discrete::scheme::reading::{Part, Rows, Strip, Task, run_in_groups};
 use crate::discrete::units::Units;
 use crate::problem::Problem;
 use crate::problem::definition::boundary::BoundaryKind;
@@ -59,12 +59,15 @@ impl Discretisation for Volumes {
         let mut gains = vec![0.0; mesh.faces.len() * lanes];
         for component in problem.components() {
             let (mut faces, mut resistances, mut tasks) = (&mesh.faces[..], &mut gains[..], Vec::new());
-            for part in Part::split(stiffness, mesh) {
-                let count = faces.partition_point(|face| face.cell[0] < part.slabs.end);
+            for parts in Part::split(stiffness, mesh) {
+                let count = faces.partition_point(|face| face.cell[0] < parts[0].slabs.end);
                 let (own_faces, own_resistances);
                 (own_faces, faces) = faces.split_at(count);
                 (own_resistances, resistances) = resistances.split_at_mut(count * lanes);
-                tasks.push(Filling { assembly, component, part, faces: own_faces, resistances: own_resistances });
+                let strips = Strip::split(own_resistances, lanes, parts[0].lanes.len());
+                for (part, resistances) in parts.into_iter().zip(strips) {
+                    tasks.push(Filling { assembly, component, part, faces: own_faces, resistances });
+                }
             }
             run_in_groups(lanes, tasks)?;
         }
@@ -138,7 +141,7 @@ struct Filling<'a> {
     component: Component,
     part: Part<'a>,
     faces: &'a [Face],
-    resistances: &'a mut [f64],
+    resistances: Strip<'a>,
 }
 
 impl Task for Filling<'_> {
@@ -148,7 +151,7 @@ impl Task for Filling<'_> {
             component,
             mut part,
             faces,
-            resistances,
+            mut resistances,
         } = self;
         let read = &|source, first, out: &mut [f64]| assembly.coefficient(component, source, first, out);
         let (cells, factors, axes) = (mesh.cells, assembly.edge_factors(), mesh.axes_of(problem, component));
@@ -161,8 +164,8 @@ impl Task for Filling<'_> {
         let (block, strides) = (rows.block, [cells[1] * cells[2], cells[2], 1]);
         let mut tile = vec![[0.0; GROUP]; (block + 1) * strides[0]];
 
-        for lane in (0..sources.len()).step_by(GROUP) {
-            let mut faces = faces.iter().zip(resistances.chunks_mut(sources.len())).peekable();
+        for lane in part.lanes.clone().step_by(GROUP) {
+            let mut faces = faces.iter().enumerate().peekable();
             for start in slabs.clone().step_by(block) {
                 let (stop, is_first) = (slabs.end.min(start + block), start == slabs.start);
                 let place = |cell: [usize; 3]| flat(cell, cells) - start * strides[0];
@@ -188,12 +191,10 @@ impl Task for Filling<'_> {
                         part.set(node, arm, lane, edge);
                     }
                 }
-                while let Some((&Face { cell, normal, .. }, resistances)) =
-                    faces.next_if(|(face, _)| face.cell[0] < stop)
-                {
+                while let Some((face, &Face { cell, normal, .. })) = faces.next_if(|(_, face)| face.cell[0] < stop) {
                     if axes.contains(&normal) {
                         let length = mesh.widths[normal][cell[normal]] / (factors[normal] * mesh.area(cell, normal));
-                        resistances[lane..][..GROUP].copy_from_slice(&tile[place(cell)].map(|half| length * half));
+                        resistances.set(face, lane, tile[place(cell)].map(|half| length * half));
                     }
                 }
             }

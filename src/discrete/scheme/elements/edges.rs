@@ -31,7 +31,7 @@ struct Arm {
 impl Edges<'_> {
     /// The stencil's first arms must be those along the axes.
     pub fn set(&self, stencil: &mut Stencil<f64>) -> Result<()> {
-        let tasks = Part::split(stencil, self.mesh).into_iter().map(|part| Filling { edges: self, part });
+        let tasks = Part::split(stencil, self.mesh).into_iter().flatten().map(|part| Filling { edges: self, part });
         run_in_groups(self.sources.len(), tasks.collect())
     }
 
@@ -68,7 +68,7 @@ impl Task for Filling<'_> {
         let (block, arms) = (rows.block, edges.arms(strides));
         let mut tile = vec![[0.0; GROUP]; (block + 1) * strides[0]];
 
-        for lane in (0..sources.len()).step_by(GROUP) {
+        for lane in part.lanes.clone().step_by(GROUP) {
             for start in slabs.clone().step_by(block) {
                 let (stop, is_first) = (slabs.end.min(start + block), start == slabs.start);
                 if is_first {
