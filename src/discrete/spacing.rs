@@ -23,7 +23,17 @@ impl Spacing {
         Self { strength, gaps, extra_nodes }
     }
 
-    fn is_even(&self, axis: usize) -> bool {
+    /// Where the nodes along an axis lie, in mean gaps from the first.
+    pub fn positions(&self, axis: usize) -> Vec<f64> {
+        let mut position = 0.0;
+        let step = |gap: &f64| {
+            position += gap;
+            position
+        };
+        [0.0].iter().chain(&self.gaps[axis]).map(step).collect()
+    }
+
+    pub fn is_even(&self, axis: usize) -> bool {
         self.gaps[axis].windows(2).all(|pair| pair[0] == pair[1])
     }
 

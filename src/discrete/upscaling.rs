@@ -2,7 +2,8 @@
 //!
 //! The conductance of a block of edges lies between two bounds: rows in series and then side by side, or the other way
 //! round (Cardwell and Parsons, "Average permeabilities of heterogeneous oil sands"). The model takes their geometric
-//! mean, and is trusted only if they agree.
+//! mean, and is trusted only if they agree. It also has no place for what stays trapped inside a block, in a layer or a
+//! pocket that hardly conducts, so it is not trusted where there is one.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,14 +21,15 @@ const INTERVALS: f64 = 8.0;
 const LARGEST_SHARE: f64 = 0.25;
 /// The mean relative distance of the two bounds, up to which their mean is good to a few percent.
 const AGREEMENT: f64 = 0.06;
+/// A row that conducts this many times less than its block fills in a fifth of the time that the whole region takes.
+const DEEPEST_DIP: f64 = 12.0;
 
 /// In 3D, the rows of edges that are looked at in each layer of a block.
 const DIAGONALS: usize = 2;
 
 /// The coarse model, as its samples come in.
 pub(crate) struct Upscaling {
-    /// The fine position of each coarse node, along each axis.
-    marks: [Vec<usize>; 3],
+    axes: [Axis; 3],
     /// Coarse nodes per fine node. Equations are multiplied by it, so that they stay of order 1.
     share: f64,
     coarse: Operators,
@@ -35,23 +37,71 @@ pub(crate) struct Upscaling {
     disagreement: [f64; 2],
 }
 
-/// The positions that a node along an axis stands for, and their weights.
-fn block(marks: &[usize], index: usize) -> Vec<(usize, f64)> {
-    let (below, above) =
-        (marks[index.saturating_sub(1)] + marks[index], marks[index] + marks[(index + 1).min(marks.len() - 1)]);
-    let is_shared = |at: usize| at != marks[index] && (2 * at == below || 2 * at == above);
-    (below.div_ceil(2)..=above / 2).map(|at| (at, if is_shared(at) { 0.5 } else { 1.0 })).collect()
+/// What a block of edges conducts, by lane.
+struct Conductances {
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    /// The mean conductivity over that of the worst row.
+    dips: Vec<f64>,
 }
 
-/// Each position's coarse nodes along an axis, with the weights of linear interpolation.
-fn parents(marks: &[usize]) -> Vec<Vec<(usize, f64)>> {
-    let mut parents = vec![vec![(0, 1.0)]];
-    for (index, ends) in marks.windows(2).enumerate() {
-        let shares = (1..ends[1] - ends[0]).map(|step| step as f64 / (ends[1] - ends[0]) as f64);
-        parents.extend(shares.map(|share| vec![(index, 1.0 - share), (index + 1, share)]));
-        parents.push(vec![(index + 1, 1.0)]);
+/// The fine nodes along an axis, and those of them that the model keeps.
+struct Axis {
+    /// In mean gaps from the first.
+    positions: Vec<f64>,
+    marks: Vec<usize>,
+}
+
+impl Axis {
+    /// Keeps the nodes nearest to the ends of equal intervals of about this length.
+    fn new(positions: Vec<f64>, length: f64) -> Self {
+        let cells = positions.len() - 1;
+        let count = ((cells as f64 / length).round() as usize).clamp(1, cells.max(1));
+        let middles: Vec<f64> = positions.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect();
+        let nearest = |index: usize| middles.partition_point(|&middle| middle <= (index * cells) as f64 / count as f64);
+        let mut marks: Vec<usize> = (0..=count).map(nearest).collect();
+        marks.dedup();
+        Self { positions, marks }
     }
-    parents
+
+    fn gaps(&self) -> Vec<f64> {
+        self.marks.windows(2).map(|pair| self.positions[pair[1]] - self.positions[pair[0]]).collect()
+    }
+
+    /// From where to where a fine node is the nearest.
+    fn stretch(&self, at: usize) -> [f64; 2] {
+        let others = [at.saturating_sub(1), (at + 1).min(self.positions.len() - 1)];
+        others.map(|other| self.positions[other].midpoint(self.positions[at]))
+    }
+
+    /// The length of that; 1 for a node that is alone.
+    fn width(&self, at: usize) -> f64 {
+        let [low, high] = self.stretch(at);
+        if high > low { high - low } else { 1.0 }
+    }
+
+    /// The fine nodes that a coarse one stands for, each with the share of its own stretch that lies in that one's.
+    fn block(&self, index: usize) -> Vec<(usize, f64)> {
+        let Self { positions, marks } = self;
+        let (before, after) = (marks[index.saturating_sub(1)], marks[(index + 1).min(marks.len() - 1)]);
+        let [from, to] = [before, after].map(|other| positions[other].midpoint(positions[marks[index]]));
+        let share = |at: usize| {
+            let [low, high] = self.stretch(at);
+            if at == marks[index] { 1.0 } else { (high.min(to) - low.max(from)) / (high - low) }
+        };
+        (before..=after).map(|at| (at, share(at))).filter(|(_, share)| *share > 0.0).collect()
+    }
+
+    /// Each fine node's coarse ones, with the weights of linear interpolation.
+    fn parents(&self) -> Vec<Vec<(usize, f64)>> {
+        let mut parents = vec![vec![(0, 1.0)]];
+        for (index, (ends, gap)) in self.marks.windows(2).zip(self.gaps()).enumerate() {
+            let shares = (ends[0] + 1..ends[1]).map(|at| (self.positions[at] - self.positions[ends[0]]) / gap);
+            parents.extend(shares.map(|share| vec![(index, 1.0 - share), (index + 1, share)]));
+            parents.push(vec![(index + 1, 1.0)]);
+        }
+        parents
+    }
 }
 
 /// Every choice of one weighted position along each axis.
@@ -115,9 +165,11 @@ fn narrowest(fine: &Operators, mass: &Stencil<f64>) -> f64 {
         }
     }
     let spanned = lattice.axes().iter().filter(|&&axis| high[axis] > 0 && low[axis] + 1 < lattice.extent()[axis]);
-    spanned
-        .map(|&axis| (high[axis] - low[axis]) as f64 / fine.spacing.strength[axis].sqrt())
-        .fold(f64::INFINITY, f64::min)
+    let width = |&axis: &usize| {
+        let positions = fine.spacing.positions(axis);
+        (positions[high[axis]] - positions[low[axis]]) / fine.spacing.strength[axis].sqrt()
+    };
+    spanned.map(width).fold(f64::INFINITY, f64::min)
 }
 
 impl Upscaling {
@@ -129,32 +181,23 @@ impl Upscaling {
             return None;
         }
         let step = narrowest(fine, &fine.mass).min(narrowest(fine, &fine.load)) / INTERVALS;
-        let marks = [0, 1, 2].map(|axis| {
-            let cells = extent[axis] - 1;
-            let count =
-                ((cells as f64 / (step * fine.spacing.strength[axis].sqrt())).round() as usize).max(1).min(cells);
-            (0..=count).map(|index| (index * cells + count / 2) / count.max(1)).collect::<Vec<_>>()
-        });
-        let counts = marks.each_ref().map(Vec::len);
+        let axes =
+            [0, 1, 2].map(|axis| Axis::new(fine.spacing.positions(axis), step * fine.spacing.strength[axis].sqrt()));
+        let counts = axes.each_ref().map(|axis| axis.marks.len());
         let share = counts.iter().product::<usize>() as f64 / extent.iter().product::<usize>() as f64;
         if share > LARGEST_SHARE || fine.stiff_load || fine.observation.is_some() || lattice.has_dirichlet_control() {
             return None;
         }
-        let kind_at = |at: [usize; 3]| lattice.kinds()[lattice.node([0, 1, 2].map(|axis| marks[axis][at[axis]]))];
+        let kind_at = |at: [usize; 3]| lattice.kinds()[lattice.node([0, 1, 2].map(|axis| axes[axis].marks[at[axis]]))];
         let coarse = Lattice::new(lattice.dim(), counts, &Lattice::positions(counts).map(kind_at).collect::<Vec<_>>());
 
-        let parents = marks.each_ref().map(|marks| parents(marks));
+        let parents = axes.each_ref().map(Axis::parents);
         let restricted = |block: &Stencil<f64>| restrict([lattice, &coarse], &parents, share, &block.row_sums);
         let mass = restricted(&fine.mass);
         let load = if Arc::ptr_eq(&fine.mass, &fine.load) { mass.clone() } else { restricted(&fine.load) };
-        let (lanes, ratio) = (padded_lanes(samples), |axis: usize| counts[axis] as f64 / extent[axis] as f64);
-        let strength = [0, 1, 2].map(|axis| fine.spacing.strength[axis] * ratio(axis).powi(2));
+        let (lanes, gaps) = (padded_lanes(samples), axes.each_ref().map(Axis::gaps));
         let coarse = Operators {
-            spacing: Arc::new(Spacing::new(
-                strength,
-                counts.map(|count| vec![1.0; count - 1]),
-                fine.spacing.extra_nodes,
-            )),
+            spacing: Arc::new(Spacing::new(fine.spacing.strength, gaps, fine.spacing.extra_nodes)),
             stiffness: Stencil::zeroed(&coarse, &Stencil::<f64>::axis_arms(&coarse), lanes, true),
             live: (0..lanes).map(|lane| f64::from(u8::from(lane < samples))).collect(),
             mass: Arc::new(mass),
@@ -163,7 +206,7 @@ impl Upscaling {
             lattice: Arc::new(coarse),
             ..fine.without_samples()
         };
-        Some(Self { marks, share, coarse, disagreement: [0.0; 2] })
+        Some(Self { axes, share, coarse, disagreement: [0.0; 2] })
     }
 
     /// Takes a batch's samples into the lanes from `first` on.
@@ -194,15 +237,15 @@ impl Upscaling {
 
     /// A coarse node's part of a lumped storage matrix that the samples share; 0 without time.
     fn storage(&self, fine: &Operators, at: [usize; 3]) -> f64 {
-        let blocks = [0, 1, 2].map(|axis| block(&self.marks[axis], at[axis]));
+        let blocks = [0, 1, 2].map(|axis| self.axes[axis].block(at[axis]));
         let term = |(at, weight)| fine.storage.row_sums.get(fine.lattice.node(at)).map_or(0.0, |sum| weight * sum);
         combinations(blocks.each_ref().map(Vec::as_slice)).map(term).sum()
     }
 
     /// The lanes of a coarse node's edges and of its row sum, and the sum of the bounds' relative distances.
     fn upscale(&self, fine: &Operators, at: [usize; 3]) -> (Vec<f64>, f64) {
-        let (lattice, lanes, marks) = (&*fine.lattice, fine.lanes(), &self.marks);
-        let blocks = [0, 1, 2].map(|axis| block(&marks[axis], at[axis]));
+        let (lattice, lanes, marks) = (&*fine.lattice, fine.lanes(), self.axes.each_ref().map(|axis| &axis.marks));
+        let blocks = [0, 1, 2].map(|axis| self.axes[axis].block(at[axis]));
         let (mut values, mut disagreement) = (vec![0.0; (lattice.dim() + 1) * lanes], 0.0);
         let (edges, row_sums) = values.split_at_mut(lattice.dim() * lanes);
         if !fine.stiffness.row_sums.is_empty() {
@@ -215,30 +258,60 @@ impl Upscaling {
         let is_interior = lattice.axes().iter().all(|&axis| at[axis] > 0 && at[axis] + 1 < marks[axis].len());
         for ((arm, &axis), edges) in lattice.axes().iter().enumerate().zip(edges.chunks_mut(lanes)) {
             let Some(&[from, to]) = marks[axis].get(at[axis]..at[axis] + 2) else { continue };
-            let (mut sections, mut lower, mut series) =
-                (vec![0.0; (to - from) * lanes], vec![0.0; lanes], vec![0.0; lanes]);
-            let (start, stride) = ([(from, 1.0)], lattice.distance(fine.stiffness.arms()[arm]) as usize);
-            for (row, weight) in
-                diagonal_rows([0, 1, 2].map(|other| if other == axis { &start[..] } else { &blocks[other] }))
-            {
-                series.fill(0.0);
-                for (step, section) in sections.chunks_mut(lanes).enumerate() {
-                    let edge = fine.stiffness.edge(lattice.node(row) + step * stride, arm);
-                    for ((section, resistance), edge) in section.iter_mut().zip(&mut series).zip(edge) {
-                        (*section, *resistance) = (*section + weight * edge, *resistance + 1.0 / edge);
-                    }
-                }
-                lower.iter_mut().zip(&series).for_each(|(lower, resistance)| *lower += weight / resistance);
-            }
+            let start = [(from, 1.0)];
+            let across = [0, 1, 2].map(|other| if other == axis { &start[..] } else { &blocks[other] });
+            let Conductances { lower, upper, dips } = self.conductances(fine, arm, from..to, across);
             for (lane, edge) in edges.iter_mut().enumerate() {
-                let upper = sections[lane..].iter().step_by(lanes).map(|section| 1.0 / section).sum::<f64>().recip();
-                *edge = (upper * lower[lane]).sqrt();
+                *edge = (upper[lane] * lower[lane]).sqrt();
                 // A strong reaction makes layers that are thinner than a block.
                 let reacts = f64::from(u8::from(is_interior && row_sums[lane] - storage > *edge));
-                disagreement += fine.live[lane] * (upper / lower[lane] - 1.0 + reacts);
+                let doubt = if dips[lane] > DEEPEST_DIP { f64::MAX } else { upper[lane] / lower[lane] - 1.0 + reacts };
+                disagreement += fine.live[lane] * doubt;
             }
         }
         (values, disagreement)
+    }
+
+    /// Those of the edges along an arm from some positions, in the rows that start at `across`.
+    fn conductances(
+        &self,
+        fine: &Operators,
+        arm: usize,
+        along: Range<usize>,
+        across: [&[(usize, f64)]; 3],
+    ) -> Conductances {
+        let (lattice, lanes, axis) = (&*fine.lattice, fine.lanes(), fine.lattice.axes()[arm]);
+        let stride = lattice.distance(fine.stiffness.arms()[arm]) as usize;
+        let others = || (0..3).filter(|&other| other != axis);
+        // Rows of unequal cross-sections cannot stand in for each other.
+        let are_alike = others().all(|other| fine.spacing.is_even(other));
+        let [mut lower, mut series, mut worst, mut resistances, mut means] = [(); 5].map(|()| vec![0.0; lanes]);
+        let (mut sections, mut whole_area) = (vec![0.0; along.len() * lanes], 0.0);
+        for (row, weight) in if are_alike { diagonal_rows(across) } else { combinations(across).collect() } {
+            series.fill(0.0);
+            for (step, section) in sections.chunks_mut(lanes).enumerate() {
+                let edge = fine.stiffness.edge(lattice.node(row) + step * stride, arm);
+                for ((section, resistance), edge) in section.iter_mut().zip(&mut series).zip(edge) {
+                    (*section, *resistance) = (*section + weight * edge, *resistance + 1.0 / edge);
+                }
+            }
+            let area: f64 = others().map(|other| self.axes[other].width(row[other])).product();
+            for ((lower, worst), resistance) in lower.iter_mut().zip(&mut worst).zip(&series) {
+                *lower += weight / resistance;
+                *worst = if area * resistance > *worst { area * resistance } else { *worst };
+            }
+            whole_area += weight * area;
+        }
+        let positions = &self.axes[axis].positions[along.start..=along.end];
+        let length = positions[along.len()] - positions[0];
+        for (section, ends) in sections.chunks(lanes).zip(positions.windows(2)) {
+            let factor = ((ends[1] - ends[0]) / length).powi(2) / whole_area;
+            for ((resistance, mean), section) in resistances.iter_mut().zip(&mut means).zip(section) {
+                (*resistance, *mean) = (*resistance + 1.0 / section, *mean + factor * section);
+            }
+        }
+        let dips = worst.into_iter().zip(means).map(|(worst, mean)| worst * mean).collect();
+        Conductances { lower, upper: resistances.into_iter().map(f64::recip).collect(), dips }
     }
 
     /// The model, if it can stand in for the samples of all processes.

@@ -29,8 +29,15 @@ use crate::runtime::processes::Processes;
 const SHORTFALL: f64 = 0.06;
 pub(crate) const MOST_STEPS: usize = 60;
 /// The solves' residual where the eigenvalue sets the cost, and where it is only reported.
-pub(crate) const DECISIVE: f64 = 1e-4;
+pub(crate) const DECISIVE: f64 = 1e-3;
 pub(crate) const INFORMATIVE: f64 = 1e-2;
+/// The first solve must find every part of the region that responds, however small. The later ones have a load that is
+/// mostly the eigenvector, in which their error is about the square of their residual, so that may be this much larger.
+const LATER_SLACK: f64 = 10.0;
+/// Short of rounding, each must still gain this much on its start, or the rise would seem to have ended: states that are
+/// trapped in tight cells are so large that they pass the stopping test for any load.
+const LEAST_GAIN: f64 = 0.25;
+const ROUNDING: f64 = 1e-13;
 /// The eigenvalue is rounded to this many steps in an octave, so that a cost rarely depends on the solver's settings.
 const STEPS_PER_OCTAVE: f64 = 32.0;
 
@@ -53,7 +60,10 @@ impl Response {
 
 /// The solves of a batch of samples, each of which starts from the one before.
 struct Responder {
-    goal: Goal,
+    /// The residual of the first solve.
+    accuracy: f64,
+    /// The control whose states it has.
+    control: Vec<f64>,
     states: Forward,
     adjoints: Forward,
     /// Whether every solve so far met its goal.
@@ -63,8 +73,9 @@ struct Responder {
 impl Responder {
     fn new(problem: &Problem, solver: &LinearSolver) -> Self {
         let is_decisive = matches!(problem.control().cost, Cost::Relative(_));
-        let goal = Goal::exact(if is_decisive { DECISIVE } else { INFORMATIVE });
-        let mut responder = Self { goal, states: Forward::default(), adjoints: Forward::default(), converged: true };
+        let accuracy = if is_decisive { DECISIVE } else { INFORMATIVE };
+        let (control, states, adjoints) = Default::default();
+        let mut responder = Self { accuracy, control, states, adjoints, converged: true };
         responder.states.restart(solver);
         responder.adjoints.restart(solver);
         responder
@@ -80,13 +91,18 @@ impl Responder {
         monitor: &mut Monitor,
     ) -> Result<Response> {
         let none = Data::default();
-        self.converged &= self.states.states(solver, &none, control, self.goal, monitor)?.status == Status::Solved;
+        let later = Goal { tolerance: ROUNDING, loose: LATER_SLACK * self.accuracy, reduction: LEAST_GAIN };
+        if self.control != control {
+            let goal = if self.control.is_empty() { Goal::exact(self.accuracy) } else { later };
+            self.converged &= self.states.states(solver, &none, control, goal, monitor)?.status == Status::Solved;
+            self.control = control.to_vec();
+        }
         let states = Difference::of(self.states.x.values());
         let square = dot(weights, &solver.operators().miss_products(states, states));
         let mut image = Vec::new();
         if wants_image {
             self.converged &=
-                self.adjoints.adjoints(solver, &none, states.plus, self.goal, monitor)?.status == Status::Solved;
+                self.adjoints.adjoints(solver, &none, states.plus, later, monitor)?.status == Status::Solved;
             image = self.adjoints.mean_descent(solver.operators(), weights, control.len());
         }
         monitor.checkpoint()?;
@@ -191,5 +207,5 @@ pub(crate) fn plain_solver(
 
 /// A coarse model for `samples` samples, where one may serve.
 pub(crate) fn upscaling(problem: &Problem, operators: &Operators, samples: usize) -> Option<Upscaling> {
-    (problem.chaos().is_none() && !problem.grid().is_graded()).then(|| Upscaling::new(operators, samples)).flatten()
+    problem.chaos().is_none().then(|| Upscaling::new(operators, samples)).flatten()
 }

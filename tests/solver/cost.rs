@@ -49,7 +49,12 @@ fn the_eigenvalue_is_found_on_grids_that_may_be_upscaled() {
     let few = Model::smooth(&[44, 37], 2);
     let flux = few.clone().with_side(Side::XMax, Condition::Neumann).with_side(Side::YMin, Condition::Robin(3.0));
     let checks = at_cells(&few.cells, |x| if (20.0 * x[0]).sin() * (23.0 * x[1]).sin() > 0.1 { 1e3 } else { 1.0 });
+    let widths: Vec<_> = (0..44).map(|cell| 1.5f64.powi((10 - cell).max(0))).collect();
+    let steady: Vec<_> = (0..37).map(|cell| 1.1f64.powi(cell)).collect();
+    let graded = few.clone().graded(0, &widths).graded(1, &steady);
     let cases = [
+        graded.clone().on_volumes(),
+        graded,
         Model {
             controlled: at_cells(&few.cells, |x| x[0] < 0.6),
             observed: at_cells(&few.cells, |x| x[1] > 0.4),
@@ -62,6 +67,18 @@ fn the_eigenvalue_is_found_on_grids_that_may_be_upscaled() {
         smooth,
     ];
     cases.iter().for_each(assert_measured);
+}
+
+#[test]
+fn the_eigenvalue_sees_what_is_trapped_in_a_layer_or_a_pocket() {
+    let (plane, line) = (Model::smooth(&[48, 40], 1), Model::smooth(&[200], 1));
+    let sealed = |model: &Model, is_tight: fn(&[f64]) -> bool| Model {
+        kappa: vec![at_cells(&model.cells, |x| if is_tight(x) { 1e-6 } else { 1.0 })],
+        ..model.clone()
+    };
+    assert_measured(&sealed(&plane, |x| (0.53..0.6).contains(&x[0])));
+    assert_measured(&sealed(&plane, |x| (0.53..0.6).contains(&x[0]) && (0.28..0.35).contains(&x[1])));
+    assert_measured(&sealed(&line, |x| (0.53..0.6).contains(&x[0])));
 }
 
 #[test]
