@@ -39,7 +39,7 @@ pub use pass::measure::{Measure, Norms};
 pub use pass::split::SampleSum;
 pub use pass::steps::{Order, Pass, Step};
 pub use real::Real;
-pub use simd::dispatch::Isa;
+pub use simd::dispatch::{Isa, keep_turns_apart, prefetch_beyond};
 pub use simd::lanes::padded_lanes;
 pub use stencil::Stencil;
 pub use transfer::Transfer;

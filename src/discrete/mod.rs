@@ -5,6 +5,7 @@ pub(crate) mod data;
 pub(crate) mod datum;
 pub(crate) mod footprint;
 pub(crate) mod lanes;
+pub(crate) mod layering;
 pub(crate) mod loads;
 pub(crate) mod mass;
 pub(crate) mod mesh;

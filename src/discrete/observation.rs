@@ -4,6 +4,8 @@
 //! its row sums, `w diag(c)`, which are never less. The rest is added to residuals and products, and a Krylov method
 //! makes up for it.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::discrete::lanes::{Difference, JOB, products};
@@ -70,28 +72,33 @@ impl Operators {
         self.cell_mass().row_sums.iter().sum::<f64>() * problem.counted_steps() + sensors
     }
 
-    /// The largest miss at a node of the states in the lanes that have weight; 0 if the node is not observed. The
-    /// target has lanes, one value a node, or none for 0.
-    pub fn largest_miss_at(&self, node: usize, states: &[f64], target: &[f64], weights: &[f64]) -> f64 {
-        if self.cell_mass().row_sums[node] == 0.0 {
-            return 0.0;
-        }
-        let (width, lanes) = (target.len() / self.lattice.nodes(), weights.len());
-        let states = states[node * lanes..].iter().zip(weights);
-        let larger = |largest: f64, miss: f64, weight: f64| if weight > 0.0 && miss > largest { miss } else { largest };
-        match &target[node * width..][..width] {
-            own @ [_, _, ..] => states.zip(own).fold(0.0, |all, ((y, w), target)| larger(all, (y - target).abs(), *w)),
-            shared => {
-                let target = shared.first().unwrap_or(&0.0);
-                states.fold(0.0, |all, (y, w)| larger(all, (y - target).abs(), *w))
+    /// The largest miss at the observed ones of some nodes, in the lanes that have weight. The target has lanes, one
+    /// value a node, or none for 0.
+    pub fn largest_miss_among(&self, nodes: Range<usize>, states: &[f64], target: &[f64], weights: &[f64]) -> f64 {
+        let (masses, width, lanes) =
+            (&self.cell_mass().row_sums[..], target.len() / self.lattice.nodes(), weights.len());
+        let mut largest = vec![0.0; lanes];
+        let raise = |largest: &mut f64, miss: f64| *largest = if miss.abs() > *largest { miss.abs() } else { *largest };
+        for node in nodes.filter(|&node| masses[node] != 0.0) {
+            let pairs = largest.iter_mut().zip(&states[node * lanes..]);
+            match &target[node * width..][..width] {
+                own @ [_, _, ..] => {
+                    pairs.zip(own).for_each(|((largest, state), target)| raise(largest, state - target))
+                }
+                shared => {
+                    let target = shared.first().copied().unwrap_or(0.0);
+                    pairs.for_each(|(largest, state)| raise(largest, state - target));
+                }
             }
         }
+        largest.into_iter().zip(weights).filter(|(_, weight)| **weight > 0.0).fold(0.0, |all, (own, _)| own.max(all))
     }
 
-    /// The same at any node.
+    /// The same at all nodes.
     pub fn largest_miss(&self, states: &[f64], target: &[f64], weights: &[f64]) -> f64 {
-        let nodes = (0..self.lattice.nodes()).into_par_iter().with_min_len(JOB / weights.len() + 1);
-        nodes.map(|node| self.largest_miss_at(node, states, target, weights)).reduce(|| 0.0, f64::max)
+        let (nodes, job) = (self.lattice.nodes(), JOB / weights.len() + 1);
+        let of_job = |first: usize| self.largest_miss_among(first..nodes.min(first + job), states, target, weights);
+        (0..nodes).into_par_iter().step_by(job).map(of_job).reduce(|| 0.0, f64::max)
     }
 
     /// Whether M is the whole of the miss's norm.

@@ -55,6 +55,7 @@ pub(crate) fn start_accuracy(settings: &Settings) -> f64 {
 /// How this process's samples are to step, judged by the first few, if it holds `held` of them at once.
 pub(crate) fn marching(
     scene: Scene,
+    isa: Isa,
     operators: &mut Operators,
     held: usize,
     monitor: &Monitor,
@@ -65,14 +66,14 @@ pub(crate) fn marching(
     share.processes.agree(operators.load_samples(problem, mesh, units, first, &monitor.interrupts()))?;
     let features = Features::new(operators, Jumps::default().add(operators, count), f64::INFINITY, &share.processes);
     let features = Features { samples: (share.processes.largest(held as f64) as usize).max(1), ..features };
-    Ok((features, Estimate { problem, settings, features }.marching()?))
+    Ok((features, Estimate { problem, settings, features }.marching(isa)?))
 }
 
 impl Evolving {
     /// Loads the samples. `operators` have none yet.
     pub fn new(scene: Scene, isa: Isa, mut operators: Operators, monitor: &mut Monitor) -> Result<Self> {
         let (Scene { problem, settings, mesh, units, share }, began) = (scene, Instant::now());
-        let (features, marching) = marching(scene, &mut operators, share.range.len(), monitor)?;
+        let (features, marching) = marching(scene, isa, &mut operators, share.range.len(), monitor)?;
         let bytes = Estimate { problem, settings, features }.bytes(marching, None, 1);
         share.processes.agree(memory::require("the solve", bytes as u64))?;
         let mut horizon =

@@ -65,7 +65,7 @@ impl Marches {
         let Setup { isa, mesh, mut units, mut operators } = Setup::new(problem, &settings, first.len(), processes)?;
         let (mesh, interrupts) = (Arc::new(mesh), monitor.interrupts());
         let scene = Scene { problem, settings: &settings, mesh: &mesh, units: &units, share: &share };
-        let (features, marching) = marching(scene, &mut operators, first.len(), monitor)?;
+        let (features, marching) = marching(scene, isa, &mut operators, first.len(), monitor)?;
         let bytes = Estimate { problem, settings: &settings, features }.marching_bytes(marching, 1);
         processes.agree(memory::require("the time steps", bytes as u64))?;
         let schedule = Schedule::new(problem, &mesh, &units, &operators);

@@ -56,8 +56,12 @@ impl<T: Real> Visit<'_, T> {
         let layout = self.fixed.operator(level + 1, self.coupled).layout();
         next.x.fit(layout);
         next.rhs.fit(layout);
-        let sweeps =
-            |side: usize| std::iter::repeat_n(Step::Relax(options.orders[side], options.damping), options.sweeps[side]);
+        let sweeps = |side: usize| {
+            (0..options.sweeps[side]).map(move |sweep| {
+                let is_last = side == 1 && sweep + 1 == options.sweeps[side];
+                Step::Relax(options.orders[side], if is_last { options.last_damping } else { options.damping })
+            })
+        };
         let mut descend = |visit: &mut Self, next: &mut Workspace<T>, start| {
             let Workspace { x, rhs, spare, seconds } = next;
             visit.level(

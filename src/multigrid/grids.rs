@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use collective_mg_kernels::{Halving, Lattice, Transfer};
 
+use crate::discrete::layering::Layering;
 use crate::discrete::operators::Operators;
 use crate::discrete::spacing::Spacing;
 use crate::records::report::LevelInfo;
@@ -11,6 +12,8 @@ use crate::records::report::LevelInfo;
 /// An axis is halved where its coupling is at least this share of the strongest along any other. A point smoother
 /// leaves the error rough along weaker ones.
 const STRONG: f64 = 0.4;
+/// On a graded grid the strongest is met in few places. Just under a quarter doubles the narrowest cell on each level.
+const STRONG_IF_GRADED: f64 = 0.23;
 
 /// The lattices of a hierarchy, finest first.
 #[derive(Clone)]
@@ -41,10 +44,11 @@ fn spread(lattice: &Lattice) -> [bool; 3] {
 
 /// Drops nodes along the `open` axes, where their coupling is strong.
 fn halving(spacing: &Spacing, open: [bool; 3]) -> Halving {
+    let strong = if (0..3).all(|axis| spacing.is_even(axis)) { STRONG } else { STRONG_IF_GRADED };
     Halving([0, 1, 2].map(|axis| {
         let others = (0..3).filter(|&other| other != axis && open[other]);
         let strongest = others.map(|other| spacing.strongest(other)).fold(0.0, f64::max);
-        spacing.thinning(axis, if open[axis] { STRONG * strongest } else { f64::INFINITY })
+        spacing.thinning(axis, if open[axis] { strong * strongest } else { f64::INFINITY })
     }))
 }
 
@@ -65,11 +69,14 @@ fn coarsen(fine: &Lattice, spacing: &Spacing) -> Option<(Halving, Lattice)> {
 
 impl Grids {
     /// Coarsens until at most `coarsest_nodes` are active, or none would be.
-    pub fn new(finest: &Operators, coarsest_nodes: usize) -> Self {
+    pub fn new(finest: &Operators, layering: &Layering, coarsest_nodes: usize) -> Self {
         let (mut fine, mut spacing) = (finest.lattice.clone(), finest.spacing.clone());
         let mut grids = Self { lattices: vec![fine.clone()], halvings: Vec::new(), spacings: vec![spacing.clone()] };
         while active(&fine) > coarsest_nodes {
-            let Some((halving, coarse)) = coarsen(&fine, &spacing) else { break };
+            let thinned = |axis: usize| finest.lattice.extent()[axis] as f64 / fine.extent()[axis] as f64;
+            let mut felt = Spacing::clone(&spacing);
+            (0..3).for_each(|axis| felt.strength[axis] *= layering.factor(axis, thinned(axis)));
+            let Some((halving, coarse)) = coarsen(&fine, &felt) else { break };
             (fine, spacing) = (Arc::new(coarse), Arc::new(spacing.halved(&halving)));
             grids.lattices.push(fine.clone());
             grids.halvings.push(halving);

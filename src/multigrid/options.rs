@@ -4,6 +4,7 @@ use std::fmt;
 
 use collective_mg_kernels::{Lattice, Order, Stencil};
 
+use crate::discrete::layering::Layering;
 use crate::discrete::operators::Operators;
 use crate::factors::size::FactorSize;
 use crate::multigrid::grids::Grids;
@@ -34,6 +35,8 @@ pub(crate) struct CycleOptions {
     /// The order of the sweeps before and after the coarse correction.
     pub orders: [Order; 2],
     pub damping: f64,
+    /// That of a level's last sweep.
+    pub last_damping: f64,
     /// The number of sweeps before and after the coarse correction.
     pub sweeps: [usize; 2],
     pub cycle: Cycle,
@@ -41,6 +44,7 @@ pub(crate) struct CycleOptions {
     pub coarsest_nodes: usize,
     /// Coarsening stops earlier, at a coarse level whose sparse factors are within this budget.
     pub factor_budget: FactorBudget,
+    pub layering: Layering,
     pub coarse_mass: CoarseMass,
     pub interpolation: Interpolation,
     pub precision: Precision,
@@ -52,9 +56,9 @@ pub(crate) struct CycleOptions {
 impl CycleOptions {
     pub fn grids(&self, operators: &Operators) -> Grids {
         if self.factor_budget == FactorBudget::UNLIMITED {
-            return Grids::new(operators, usize::MAX);
+            return Grids::new(operators, &self.layering, usize::MAX);
         }
-        let mut grids = Grids::new(operators, self.coarsest_nodes);
+        let mut grids = Grids::new(operators, &self.layering, self.coarsest_nodes);
         let fits = |lattice: &Lattice| self.factor_budget.admits(&coarse_factor(lattice));
         if let Some(last) = (1..grids.lattices.len()).find(|&level| fits(&grids.lattices[level])) {
             grids.truncate(last);

@@ -10,12 +10,15 @@ use crate::policy::memory;
 use crate::problem::Problem;
 use crate::problem::definition::control::ControlKind;
 use crate::problem::definition::grid::Mass;
-use crate::records::settings::{CoarseMass, Cycle, Interpolation, Precision, Settings, Smoother};
+use crate::records::settings::{CoarseMass, Cycle, Interpolation, Method, Precision, Settings, Smoother};
 
 /// The usual weight of damped Jacobi on a Laplacian.
 const JACOBI_DAMPING: f64 = 0.8;
 /// Where the cost is small, neighbours in a consistent mass matrix make full Gauss-Seidel steps overshoot.
 const CONSISTENT_DAMPING: f64 = 0.85;
+/// In 3D a red-black sweep smooths better with longer steps (Yavneh, "On red-black SOR smoothing in multigrid"). Only the
+/// last takes them, since the transfers skip half their work beside an exact one.
+const OVER_RELAXATION: f64 = 1.2;
 /// Where the anisotropy varies, the coarse grids suit only a part of the cells, and sweeps must do the rest.
 const ANISOTROPIC_SWEEPS: usize = 4;
 /// A nearly free control undoes much of what the samples' own interpolations correct. Twice the sweeps halve the steps.
@@ -148,13 +151,18 @@ pub(crate) fn usual(problem: &Problem, settings: &Settings, features: &Features)
         true => RESTART,
         false => footprint::usual_steps(problem, false) + SPARE_STEPS,
     };
+    let damping = settings.damping.unwrap_or(if jacobi { JACOBI_DAMPING } else { gauss_seidel_damping(problem) });
+    let is_plain = damping == 1.0 && settings.damping.is_none() && problem.chaos().is_none();
+    let over_relaxes = is_plain && problem.dim() == 3 && settings.method != Method::Multigrid;
     let cycle = CycleOptions {
         orders: [if jacobi { Order::Simultaneous } else { Order::Forward }; 2],
-        damping: settings.damping.unwrap_or(if jacobi { JACOBI_DAMPING } else { gauss_seidel_damping(problem) }),
+        damping,
+        last_damping: if over_relaxes { OVER_RELAXATION } else { damping },
         sweeps: [settings.pre_sweeps.unwrap_or(sweeps[0]), settings.post_sweeps.unwrap_or(sweeps[1])],
         cycle: settings.cycle.unwrap_or(if goes_deep { Cycle::W } else { Cycle::V }),
         coarsest_nodes: settings.coarsest_nodes.unwrap_or(coarsest),
         factor_budget: FactorBudget::default(),
+        layering: features.layering,
         coarse_mass: settings.coarse_mass.unwrap_or(if exact_masses {
             CoarseMass::Galerkin
         } else {
@@ -192,6 +200,7 @@ pub(crate) fn symmetric(problem: &Problem, settings: &Settings, features: &Featu
     CycleOptions {
         orders: if usual.orders[0] == Order::Forward { [Order::Forward, Order::Backward] } else { usual.orders },
         sweeps: [settings.pre_sweeps.or(settings.post_sweeps).unwrap_or(2); 2],
+        last_damping: usual.damping,
         precision: Precision::Double,
         factor_budget: FactorBudget::default(),
         ..usual

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::base::memory;
 use crate::discrete::lanes::JOB;
+use crate::discrete::layering::{Layering, Rows};
 use crate::discrete::operators::Operators;
 use crate::factors::size::FactorSize;
 use crate::runtime::processes::Processes;
@@ -18,6 +19,8 @@ const CHEAP: f64 = 1e-4;
 const NEARLY_FREE: f64 = 1e-10;
 /// Nodes times lanes, and nodes at least, at which edges are looked at: enough to meet many jumps at that share.
 const VISITS: [usize; 2] = [50_000, 500];
+/// On a field with jumps, rows of edges are followed from one in so many of those nodes.
+const VISITS_PER_ROW: usize = 4;
 /// A walk with this stride has no period in common with the rows.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
@@ -29,6 +32,7 @@ pub(crate) struct Jumps {
     /// Sums over the jumps of whole binary logarithms: of their ratios, and of their lower edges over typical ones.
     heights: f64,
     feet: f64,
+    rows: Rows,
     samples: f64,
 }
 
@@ -41,10 +45,20 @@ impl Jumps {
             true => ((visit as f64 * GOLDEN_RATIO).fract() * nodes as f64) as usize,
             false => visit,
         };
-        let walk = (0..visits.min(nodes)).into_par_iter().with_min_len(JOB / batch.lanes() + 1).map(node);
-        let counts =
-            walk.filter(|&node| batch.lattice.kinds()[node] == Kind::Free).map(|node| Self::at(batch, live, node));
-        Self { samples: self.samples + live, ..self.join(counts.reduce(Self::default, Self::join)) }
+        let walk = |visits: usize| {
+            let nodes = (0..visits.min(nodes)).into_par_iter().with_min_len(JOB / batch.lanes() + 1).map(node);
+            nodes.filter(|&node| batch.lattice.kinds()[node] == Kind::Free)
+        };
+        let own = walk(visits).map(|node| Self::at(batch, live, node)).reduce(Self::default, Self::join);
+        let starts = walk(if own.found == 0.0 {
+            0
+        } else if visits < nodes {
+            visits / VISITS_PER_ROW
+        } else {
+            nodes
+        });
+        let rows = starts.map(|node| Rows::from_node(batch, node)).reduce(Rows::default, Rows::join);
+        Self { samples: self.samples + live, rows: self.rows.join(rows), ..self.join(own) }
     }
 
     /// The sums are of whole numbers, so their order does not matter.
@@ -54,7 +68,7 @@ impl Jumps {
             found: self.found + other.found,
             heights: self.heights + other.heights,
             feet: self.feet + other.feet,
-            samples: self.samples + other.samples,
+            ..self
         }
     }
 
@@ -92,6 +106,8 @@ pub(crate) struct Features {
     pub anisotropy_varies: bool,
     /// The typical ratio across a jump; 1 on a smooth field.
     pub contrast: f64,
+    /// What coarser grids do to the coupling along each axis; nothing on a smooth field.
+    pub layering: Layering,
     /// Whether most of the control acts where nothing is observed.
     pub remote: bool,
     /// The size of a sample's sparse factor.
@@ -131,6 +147,7 @@ impl Features {
             anisotropy_varies: operators.anisotropy_varies,
             rough,
             contrast: typical(jumps.heights),
+            layering: if rough { Layering::new(jumps.rows, processes) } else { Layering::default() },
             remote: is_remote(operators),
             factor: FactorSize::of(&operators.lattice, operators.stiffness.arms().len()),
             samples: processes.largest(jumps.samples) as usize,

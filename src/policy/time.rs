@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use collective_mg_kernels::padded_lanes;
+use collective_mg_kernels::{Factors, Isa, padded_lanes};
 
 use crate::base::error::{Error, Result};
+use crate::discrete::layering::Layering;
 use crate::discrete::operators::Operators;
 use crate::policy::cycle;
 use crate::policy::features::Features;
@@ -16,6 +17,10 @@ use crate::records::settings::{Cycle, Method, Precision, ResidualNorm, Settings,
 
 /// The samples of a batch with factors: one vector of f32, whose factors stay in the cache from step to step.
 pub(crate) const FACTORED_BATCH: usize = 8;
+/// Where a vector holds twice as many, a batch does too, if that leaves this many for the threads and its history
+/// takes no more than these bytes.
+const FEWEST_WIDE_BATCHES: usize = 2;
+const WIDE_HISTORY_BYTES: f64 = 1e8;
 /// The most samples of a batch with cycles.
 const ITERATED_BATCH: usize = 64;
 /// The histories of the batches that run at once may take this many bytes, or this share of the room if that is less.
@@ -36,12 +41,14 @@ const OPERATOR_BYTES: f64 = 48.0;
 const CYCLE_BYTES: f64 = 110.0;
 
 /// Rough nanoseconds for one sample's value at one node and step, which rank the methods. An entry of a factor, in a
-/// solve and in its making, and a solve by cycles on a smooth and on a rough field:
-const SWEEP_ENTRY: f64 = 0.25;
+/// solve from the cache and from memory and in its making, and a solve by cycles on a smooth and on a rough field:
+const SWEEP_ENTRY: [f64; 2] = [0.25, 0.65];
 const FACTOR_MULTIPLICATION: f64 = 0.1;
-const CYCLED_SOLVE: [f64; 2] = [45.0, 160.0];
+const CYCLED_SOLVE: [f64; 2] = [75.0, 240.0];
 /// An iteration of the collective cycle:
 const COLLECTIVE_ITERATION: f64 = 60.0;
+/// A batch's factor of up to these bytes stays in the cache from step to step.
+const CACHED_BYTES: f64 = 1.6e7;
 /// The marches that a usual solve takes.
 const USUAL_MARCHES: f64 = 30.0;
 /// The iterations of the collective cycle with a load and with a Dirichlet control, and those of CG over a surrogate.
@@ -82,6 +89,7 @@ pub(crate) struct Marching {
     pub batch: usize,
     pub at_once: usize,
     pub rough: bool,
+    pub layering: Layering,
 }
 
 impl Marching {
@@ -185,8 +193,9 @@ impl Estimate<'_> {
     /// The nanoseconds of a solve with factors, their making included, for one value.
     fn factored_solve(&self) -> f64 {
         let size = &self.features.factor;
+        let is_cached = size.entries * (FACTORED_BATCH * size_of::<f32>()) as f64 <= CACHED_BYTES;
         let making = FACTOR_MULTIPLICATION * size.multiplications / (USUAL_MARCHES * self.problem.steps() as f64);
-        (SWEEP_ENTRY * size.entries + making) / size.rows.max(1.0)
+        (SWEEP_ENTRY[usize::from(!is_cached)] * size.entries + making) / size.rows.max(1.0)
     }
 
     fn cycled_solve(&self) -> f64 {
@@ -231,26 +240,37 @@ impl Estimate<'_> {
                 .all(|(own, nodes)| own.miss_weight() == 0.0 || nodes.len() == 1 && problem.final_target().is_none())
     }
 
-    pub fn marching(&self) -> Result<Marching> {
+    pub fn marching(&self, isa: Isa) -> Result<Marching> {
         self.check_settings()?;
-        let (Features { samples, room, rough, .. }, is_galerkin) = (self.features, self.problem.chaos().is_some());
+        let (Features { samples, room, rough, layering, .. }, is_galerkin) =
+            (self.features, self.problem.chaos().is_some());
         let pays = self.factored_solve() < self.cycled_solve() && self.factor_bytes() < ROOM_SHARE * room;
         let fitting = |batch: usize| (HISTORY_BYTES.min(HISTORY_SHARE * room) / self.room_bytes(batch)) as usize;
         // Actuators have no coupled system, so there the cycles that are asked for are those of the steps.
         let must_cycle =
             !self.problem.actuators().is_empty() && matches!(self.settings.method, Method::Gmres | Method::Multigrid);
         if self.settings.method == Method::Cholesky || pays && !is_galerkin && !must_cycle {
+            let wide = Factors::<f32>::block_width(isa, 2 * FACTORED_BATCH).max(FACTORED_BATCH);
+            let suits = samples >= FEWEST_WIDE_BATCHES * wide && self.room_bytes(wide) <= WIDE_HISTORY_BYTES;
+            let batch = if suits { wide } else { FACTORED_BATCH };
             return Ok(Marching {
                 stepping: Stepping::Factors,
-                batch: FACTORED_BATCH,
-                at_once: fitting(FACTORED_BATCH).max(1),
+                batch,
+                at_once: fitting(batch).max(1),
                 rough,
+                layering,
             });
         }
         // The batch decides the rounding, so it does not follow the room, which changes from run to run.
         let mut sizes = (0..).map(|halvings| ITERATED_BATCH >> halvings).take_while(|&size| size > 1);
         let batch = sizes.find(|&size| self.room_bytes(size) <= HISTORY_BYTES).unwrap_or(1);
-        Ok(Marching { stepping: Stepping::Cycles, batch: if is_galerkin { samples } else { batch }, at_once: 1, rough })
+        Ok(Marching {
+            stepping: Stepping::Cycles,
+            batch: if is_galerkin { samples } else { batch },
+            at_once: 1,
+            rough,
+            layering,
+        })
     }
 
     /// The strategies at a scaled cost and a condition number, best first.
@@ -277,9 +297,9 @@ impl Estimate<'_> {
             has_surrogate,
             takes_over: BEFORE_MARCHING,
         };
-        let sweeps = cycle::sweeps(2, &self.features);
+        let [pre, post] = [1 + usize::from(marching.rough), 2].map(|fewest| cycle::sweeps(fewest, &self.features));
         let options = LineOptions {
-            sweeps: [settings.pre_sweeps.unwrap_or(sweeps), settings.post_sweeps.unwrap_or(sweeps)],
+            sweeps: [settings.pre_sweeps.unwrap_or(pre), settings.post_sweeps.unwrap_or(post)],
             damping: settings.damping.unwrap_or(cycle::gauss_seidel_damping(problem)),
             cycle: settings.cycle.unwrap_or(Cycle::V),
             full_multigrid: settings.full_multigrid,

@@ -15,7 +15,7 @@ use crate::policy::time::{Marching, Stepping};
 use crate::runtime::processes::Processes;
 use crate::transient::batch::Batch;
 use crate::transient::march::Pace;
-use crate::transient::rows::{Rows, own, total};
+use crate::transient::rows::{Rows, own, total, update};
 use crate::transient::schedule::Schedule;
 use crate::transient::step::{StepSolver, Stepped, Tally};
 
@@ -235,11 +235,15 @@ impl Horizon {
                 let factors = narrow(&own_weights.mass, -weight);
                 if mean.is_empty() && cells.arms().is_empty() {
                     let masses = &cells.row_sums[..];
-                    rows.each(load, |node, load| {
-                        let (mass, terms) =
-                            (T::of(masses[node]), own(states, node, load).iter().zip(own(&factors, 0, load)));
-                        load.iter_mut().zip(terms).for_each(|(load, (&state, &factor))| *load = mass * factor * state);
-                    });
+                    rows.each(
+                        load,
+                        #[inline(always)]
+                        |node, load| {
+                            let (mass, states, factors) =
+                                (T::of(masses[node]), own(states, node, load), own(&factors, 0, load));
+                            update(load, |lane, _| mass * factors[lane] * states[lane]);
+                        },
+                    );
                 } else {
                     gaps.clear();
                     gaps.resize(states.len(), T::ZERO);
@@ -307,6 +311,11 @@ pub(crate) fn weigh<T: Real>(rows: Rows, weights: &[T], values: &[T], sums: &mut
         let terms = values.iter().zip(weights.iter().cycle());
         sums.iter_mut().zip(terms).for_each(|(sum, (&value, &weight))| *sum = (weight * value).to_f64());
     } else {
-        rows.reduce(values, sums, |values| total(weights, values, |weight, value| weight * value).to_f64());
+        rows.reduce(
+            values,
+            sums,
+            #[inline(always)]
+            |values| total(weights, values, |weight, value| weight * value).to_f64(),
+        );
     }
 }

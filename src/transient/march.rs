@@ -9,6 +9,7 @@ use collective_mg_kernels::{Buffer, Kind, Real};
 use crate::base::error::{Error, Result};
 use crate::factors::sparse::Interrupts;
 use crate::transient::batch::Batch;
+use crate::transient::rows::is_zero;
 use crate::transient::step::{Order, Stepped};
 
 /// Values that are solved for between two looks for an interruption: a few hundredths of a second.
@@ -91,7 +92,7 @@ impl Batch {
             return Err(Error::Cancelled);
         }
         let lanes = self.rows.lanes;
-        let has_value = |node: &usize| values[node * lanes..][..lanes].iter().any(|&value| value != T::ZERO);
+        let has_value = |node: &usize| !is_zero(&values[node * lanes..][..lanes]);
         let lifted: Vec<usize> = self.dirichlet_nodes.iter().copied().filter(has_value).collect();
         let order = Order {
             accuracy: pace.accuracy,

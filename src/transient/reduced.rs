@@ -18,6 +18,8 @@ use crate::transient::surrogate::Surrogate;
 /// What one correction can gain with steps in f32, and in f64.
 const SINGLE_GAIN: f64 = 3e-7;
 const DOUBLE_GAIN: f64 = 1e-13;
+/// It often gains somewhat more, which is worth a try if that would save a further correction with its survey.
+const SINGLE_REACH: f64 = 3e-8;
 /// Steps that iterate cost by the digit, so a correction over them aims no lower than this.
 const ITERATED_GAIN: f64 = 1e-4;
 /// The range of their residual, and its share of the gain that is aimed at.
@@ -197,6 +199,7 @@ impl Corrector for Reduced {
         let TimeStrategy { precision, restart, .. } = self.strategy;
         let goal = request.reduction.max(match precision {
             _ if horizon.marching.iterates() => ITERATED_GAIN,
+            Precision::Single if request.reduction >= SINGLE_REACH => SINGLE_REACH,
             Precision::Single => SINGLE_GAIN,
             Precision::Double => DOUBLE_GAIN,
         });

@@ -1,10 +1,12 @@
 //! Loops over one step's array of a batch, which has a few lanes at each node.
 
-use collective_mg_kernels::{Isa, Lattice, Real, Stencil};
+use collective_mg_kernels::{Isa, Lattice, Real, Stencil, keep_turns_apart};
 use rayon::prelude::*;
 
 /// Nodes in one parallel job.
 const JOB: usize = 4096;
+/// Lanes that are read together before any is written.
+const BLOCK: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rows {
@@ -40,6 +42,7 @@ impl Rows {
     pub fn each<T: Send>(self, values: &mut [T], visit: impl Fn(usize, &mut [T]) + Sync) {
         let job = |(job, values): (usize, &mut [T])| {
             unrolled!(self, lanes => for (node, values) in (job * JOB..).zip(values.chunks_exact_mut(lanes)) {
+                keep_turns_apart();
                 visit(node, values);
             })
         };
@@ -54,6 +57,7 @@ impl Rows {
     pub fn reduce<T: Sync, U: Send>(self, values: &[T], out: &mut [U], reduce: impl Fn(&[T]) -> U + Sync) {
         let job = |(values, out): (&[T], &mut [U])| {
             unrolled!(self, lanes => for (values, out) in values.chunks_exact(lanes).zip(out) {
+                keep_turns_apart();
                 *out = reduce(values);
             })
         };
@@ -63,30 +67,50 @@ impl Rows {
         }
     }
 
-    /// Like [`Self::each`] on one thread, with a sum for each lane as the last argument of `visit`.
+    /// A sum for each lane, to which `add(node, sums)` contributes.
     #[inline(always)]
-    pub fn sum(self, values: &mut [f64], visit: impl Fn(usize, &mut [f64], &mut [f64])) -> Vec<f64> {
+    pub fn sum(self, nodes: usize, add: impl Fn(usize, &mut [f64])) -> Vec<f64> {
         let mut sums = vec![0.0; self.lanes];
-        unrolled!(self, lanes => for (node, values) in values.chunks_exact_mut(lanes).enumerate() {
-            visit(node, values, &mut sums[..lanes]);
+        unrolled!(self, lanes => for node in 0..nodes {
+            keep_turns_apart();
+            add(node, &mut sums[..lanes]);
         });
         sums
     }
 
+    /// The inner product of two arrays in each lane.
+    pub fn products(self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        self.sum(
+            a.len() / self.lanes,
+            #[inline(always)]
+            |node, sums| {
+                let (a, b) = (own(a, node, sums), own(b, node, sums));
+                update(sums, |lane, sum| sum + a[lane] * b[lane]);
+            },
+        )
+    }
+
     /// Makes `out` the product of a stencil, with one value or with lanes, and `x`. With `ADD` it is added.
     pub fn multiply<T: Real, const ADD: bool>(self, lattice: &Lattice, stencil: &Stencil<f64>, x: &[T], out: &mut [T]) {
-        let (row_sums, put) =
-            (&stencil.row_sums[..], |out: &mut T, term: T| *out = if ADD { *out + term } else { term });
+        let (row_sums, put) = (&stencil.row_sums[..], |old: T, term: T| if ADD { old + term } else { term });
         if stencil.width() == 1 {
-            self.each(out, |node, out| {
-                let (factor, x) = (T::of(row_sums[node]), own(x, node, out));
-                out.iter_mut().zip(x).for_each(|(out, &x)| put(out, factor * x));
-            });
+            self.each(
+                out,
+                #[inline(always)]
+                |node, out| {
+                    let (factor, x) = (T::of(row_sums[node]), own(x, node, out));
+                    update(out, |lane, old| put(old, factor * x[lane]));
+                },
+            );
         } else {
-            self.each(out, |node, out| {
-                let terms = own(row_sums, node, out).iter().zip(own(x, node, out));
-                out.iter_mut().zip(terms).for_each(|(out, (&factor, &x))| put(out, T::of(factor) * x));
-            });
+            self.each(
+                out,
+                #[inline(always)]
+                |node, out| {
+                    let (factors, x) = (own(row_sums, node, out), own(x, node, out));
+                    update(out, |lane, old| put(old, T::of(factors[lane]) * x[lane]));
+                },
+            );
         }
         if !stencil.arms().is_empty() {
             self.each(out, |node, out| {
@@ -103,17 +127,49 @@ impl Rows {
     /// Adds `factors[lane] * terms`, which has lanes or one value a node.
     pub fn add<T: Real>(self, out: &mut [T], factors: &[T], terms: &[T]) {
         if terms.len() == out.len() {
-            self.each(out, |node, out| {
-                let terms = own(terms, node, out).iter().zip(own(factors, 0, out));
-                out.iter_mut().zip(terms).for_each(|(out, (&term, &factor))| *out = *out + factor * term);
-            });
+            self.each(
+                out,
+                #[inline(always)]
+                |node, out| {
+                    let (terms, factors) = (own(terms, node, out), own(factors, 0, out));
+                    update(out, |lane, old| old + factors[lane] * terms[lane]);
+                },
+            );
         } else if !terms.is_empty() {
-            self.each(out, |node, out| {
-                let (term, factors) = (terms[node], own(factors, 0, out));
-                out.iter_mut().zip(factors).for_each(|(out, &factor)| *out = *out + factor * term);
-            });
+            self.each(
+                out,
+                #[inline(always)]
+                |node, out| {
+                    let (term, factors) = (terms[node], own(factors, 0, out));
+                    update(out, |lane, old| old + factors[lane] * term);
+                },
+            );
         }
     }
+}
+
+/// Replaces each lane by `new(lane, old)`. The compiler cannot tell that `new` reads other arrays, and would go lane by
+/// lane if each were written at once.
+#[inline(always)]
+pub(crate) fn update<T: Copy>(lanes: &mut [T], new: impl Fn(usize, T) -> T) {
+    let (blocks, rest) = lanes.as_chunks_mut::<BLOCK>();
+    for (first, block) in (0..).step_by(BLOCK).zip(&mut *blocks) {
+        let mut values = *block;
+        for (lane, value) in (first..).zip(&mut values) {
+            *value = new(lane, *value);
+        }
+        *block = values;
+    }
+    for (lane, value) in (blocks.len() * BLOCK..).zip(rest) {
+        *value = new(lane, *value);
+    }
+}
+
+/// Whether all values are 0. It stops soon after the first that is not.
+pub(crate) fn is_zero<T: Real>(values: &[T]) -> bool {
+    let (blocks, rest) = values.as_chunks::<BLOCK>();
+    let are_zero = |values: &[T]| values.iter().fold(true, |all, &value| all & (value == T::ZERO));
+    blocks.iter().all(|block| are_zero(block)) && are_zero(rest)
 }
 
 /// A node's lanes in another array, which has as many as `like`.

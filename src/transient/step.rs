@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use collective_mg_kernels::{Buffer, Factors, Isa, Kind, Matrices, Pattern, Real, Vector};
+use rayon::prelude::*;
 
 use crate::base::error::{Error, Result};
+use crate::discrete::lanes::JOB;
 use crate::discrete::operators::Operators;
 use crate::discrete::system::{Equations, LinearSystem, Rhs};
 use crate::discrete::units::Units;
@@ -16,6 +18,7 @@ use crate::records::settings::Settings;
 use crate::runtime::context::{Phase, Runtime};
 use crate::runtime::monitor::Monitor;
 use crate::runtime::processes::Processes;
+use crate::transient::rows::is_zero;
 
 /// A precision in which steps can be taken.
 pub(crate) trait Stepped: Real {
@@ -109,7 +112,7 @@ impl StepSolver {
 
     /// Replaces the loads at the free nodes by the states. The Dirichlet nodes hold their values.
     pub fn solve<T: Stepped>(&mut self, values: &mut [T], order: Order) -> Result<Tally> {
-        if values.iter().all(|&value| value == T::ZERO) {
+        if is_zero(values) {
             self.restart();
             return Ok(Tally::default());
         }
@@ -161,20 +164,21 @@ impl Iterated {
         self.x.fit(self.solver.system.view(Equations::States).layout());
         self.load.resize(values.len());
         let cold = std::mem::take(&mut self.cold);
-        let rows = self.x.values_mut().chunks_mut(lanes).zip(self.load.chunks_mut(lanes));
-        for (((x, load), given), &kind) in rows.zip(values.chunks(lanes)).zip(lattice.kinds()) {
+        let rows = self.x.values_mut().par_chunks_mut(lanes).zip(self.load.par_chunks_mut(lanes));
+        let rows = rows.zip(values.par_chunks(lanes)).zip(lattice.kinds()).with_min_len(JOB / lanes + 1);
+        rows.for_each(|(((x, load), given), &kind)| {
             let (filled, cleared) = if kind == Kind::Free { (load, x) } else { (x, load) };
             filled.iter_mut().zip(given).for_each(|(filled, given)| *filled = given.to_f64());
             if cold || kind != Kind::Free {
                 cleared.fill(0.0);
             }
-        }
+        });
         let rhs = Rhs { state: &self.load, ..Rhs::default() };
         let task = Task { rhs, lifted: !order.lifted.is_empty(), cold, goal: Goal::exact(order.accuracy) };
         // Steps are no iterations of the problem's own solve, so its callback hears nothing of them.
         let mut monitor = Monitor::new(&Runtime::new(), &Processes::default(), Phase::Evaluate);
         let outcome = self.solver.solve(task, &mut self.x, &mut monitor)?;
-        values.iter_mut().zip(self.x.values()).for_each(|(value, &x)| *value = T::of(x));
+        values.par_iter_mut().zip(self.x.values()).with_min_len(JOB).for_each(|(value, &x)| *value = T::of(x));
         Ok(Tally { iterations: outcome.iterations, residual: outcome.residual })
     }
 }

@@ -10,7 +10,7 @@ use crate::records::solution::Curves;
 use crate::transient::batch::Batch;
 use crate::transient::horizon::{Horizon, Room, weigh};
 use crate::transient::march::Pace;
-use crate::transient::rows::{Rows, own, total};
+use crate::transient::rows::{Rows, own, total, update};
 use crate::transient::schedule::{Reader, Schedule};
 
 /// What the states of a control are like. All is scaled.
@@ -219,15 +219,11 @@ impl Horizon {
             };
             batch.forward(pace, &[], drive, |step, states| {
                 let load = &mut history[step * states.len()..][..states.len()];
-                let slopes = rows.sum(load, |node, load, sums| {
-                    sums.iter_mut()
-                        .zip(load.iter().zip(own(states, node, load)))
-                        .for_each(|(sum, (a, b))| *sum -= a * b);
-                });
+                let slopes = rows.products(load, states);
                 let (bends, weight) = (gauge.pull::<false>(&[], states, &live, load), task.schedule.weight_at(step));
                 let sensors = gauge.pull_sensors(&[], states, &live, load);
                 for lane in 0..rows.lanes {
-                    sums[0][lane] += slopes[lane];
+                    sums[0][lane] -= slopes[lane];
                     sums[1][lane] += weight * bends[lane] + sensors[lane];
                 }
                 Ok(())
@@ -267,7 +263,12 @@ impl Task<'_> {
         part.columns = vec![vec![0.0; steps * nodes]; columns.len()];
         batch.backward(self.pace, history, |step, descents| {
             weigh(rows, &shares, descents, &mut sums[step * len..][..len]);
-            rows.reduce(descents, &mut sizes, |values| total(&shares, values, |share, value| (share * value).abs()));
+            rows.reduce(
+                descents,
+                &mut sizes,
+                #[inline(always)]
+                |values| total(&shares, values, |share, value| (share * value).abs()),
+            );
             part.terms += dot(&sizes, &sizes);
             for (column, &lane) in part.columns.iter_mut().zip(&columns) {
                 let values = descents[lane..].iter().step_by(rows.lanes);
@@ -285,10 +286,15 @@ impl Task<'_> {
             return rows.reduce(states, moments, |terms| [terms[0], dot(&terms[1..], &terms[1..])]);
         }
         let scale = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE).recip();
-        rows.reduce(states, moments, |states| {
-            let mean = scale * total(weights, states, |weight, state| weight * state);
-            [mean, total(weights, states, |weight, state| weight * (state - mean) * (state - mean))]
-        });
+        rows.reduce(
+            states,
+            moments,
+            #[inline(always)]
+            |states| {
+                let mean = scale * total(weights, states, |weight, state| weight * state);
+                [mean, total(weights, states, |weight, state| weight * (state - mean) * (state - mean))]
+            },
+        );
     }
 
     /// Marches the states, and leaves the adjoints' loads in `history`, which may have room for one step only.
@@ -319,8 +325,8 @@ impl Task<'_> {
                 part.costs.iter_mut().zip(squares).for_each(|(cost, square)| *cost += 0.5 * weight * square);
             };
             let mut note = |target: &[f64]| {
-                let misses = (0..nodes).map(|node| self.shared.largest_miss_at(node, states, target, &weights));
-                part.largest_miss = misses.fold(part.largest_miss, f64::max);
+                let largest = self.shared.largest_miss_among(0..nodes, states, target, &weights);
+                part.largest_miss = part.largest_miss.max(largest);
             };
             let target = reader.target(step)?;
             if schedule.weight > 0.0 {
@@ -397,30 +403,36 @@ impl<'a> Gauge<'a> {
         load: &mut [f64],
     ) -> Vec<f64> {
         let (rows, mass, lattice) = (self.rows, self.shared.cell_mass(), &self.shared.lattice);
-        let put = |load: &mut f64, term: f64| *load = if ADD { *load + term } else { term };
+        let put = |old: f64, term: f64| if ADD { old + term } else { term };
         if mass.arms().is_empty() && reference.len() == lattice.nodes() {
             let masses = &mass.row_sums[..];
-            return rows.sum(load, |node, load, sums| {
-                let (mass, reference, states, factors) =
-                    (masses[node], reference[node], own(states, node, load), own(factors, 0, load));
-                for lane in 0..load.len() {
-                    let gap = reference - states[lane];
-                    put(&mut load[lane], factors[lane] * mass * gap);
-                    sums[lane] += mass * gap * gap;
-                }
-            });
+            rows.each(
+                load,
+                #[inline(always)]
+                |node, load| {
+                    let (mass, reference, states, factors) =
+                        (masses[node], reference[node], own(states, node, load), own(factors, 0, load));
+                    update(load, |lane, old| put(old, factors[lane] * mass * (reference - states[lane])));
+                },
+            );
+            return rows.sum(
+                masses.len(),
+                #[inline(always)]
+                |node, sums| {
+                    let (mass, reference, states) = (masses[node], reference[node], own(states, node, sums));
+                    update(sums, |lane, sum| sum + mass * (reference - states[lane]) * (reference - states[lane]));
+                },
+            );
         }
         self.gaps.resize(states.len());
         self.weighted.resize(states.len());
         self.gaps.iter_mut().zip(states).for_each(|(gap, state)| *gap = -state);
         rows.add(&mut self.gaps, &vec![1.0; rows.lanes], reference);
         rows.multiply::<f64, false>(lattice, mass, &self.gaps, &mut self.weighted);
-        rows.sum(load, |node, load, sums| {
-            let (gaps, weighted) = (own(&self.gaps, node, load), own(&self.weighted, node, load));
-            for lane in 0..load.len() {
-                put(&mut load[lane], factors[lane] * weighted[lane]);
-                sums[lane] += gaps[lane] * weighted[lane];
-            }
-        })
+        if !ADD {
+            load.fill(0.0);
+        }
+        rows.add(load, factors, &self.weighted);
+        rows.products(&self.gaps, &self.weighted)
     }
 }

@@ -1,6 +1,6 @@
 //! High contrast, stretched cells and awkward regions, with default settings.
 
-use collective_mg::{Settings, Side};
+use collective_mg::{Method, Runtime, Settings, Side, plan};
 
 use crate::model::{Condition, Data, Model, at_cells, at_nodes, bump};
 use crate::random::Random;
@@ -76,6 +76,26 @@ fn multigrid_itself_solves_large_rough_fields() {
     for (pattern, most) in [(CHANNELS, 8), (CHECKERBOARD, 11), (LAYERS, 7), (INCLUSIONS, 33)] {
         let report = solve_by_cycles(&two_materials(&[96, 90], pattern, 1e3)).report;
         assert!(!report.method.contains("cholesky") && report.iterations.linear <= most, "{most}: {report:?}");
+    }
+}
+
+#[test]
+fn thin_layers_are_not_coarsened_as_their_flat_cells_suggest() {
+    let (cells, mut random) = ([20, 20, 32], Random::new(3));
+    let mut model = Model { lengths: vec![1.0, 1.0, 0.16], ..Model::smooth(&cells, 4) }
+        .with_side(Side::ZMin, Condition::Neumann)
+        .with_side(Side::ZMax, Condition::Neumann);
+    for kappa in &mut model.kappa {
+        let layers: Vec<f64> = (0..cells[2]).map(|_| random.decades(-2.0, 2.0)).collect();
+        kappa.iter_mut().zip(layers.iter().cycle()).for_each(|(kappa, layer)| *kappa *= layer);
+    }
+    for (model, most) in [(model.clone(), 15), (model.on_volumes(), 1)] {
+        let report = solve_by_cycles(&model).report;
+        let planned = plan(&model.problem(), &settings(|settings| settings.method = Method::Gmres), &Runtime::new());
+        assert_eq!(planned.unwrap().levels, report.levels);
+        // The cells alone would have z halved three times before x is.
+        assert!(report.levels[3].cells[0] < cells[0], "{:?}", report.levels);
+        assert!(report.fallbacks.is_empty() && report.iterations.linear <= most, "{report:?}");
     }
 }
 

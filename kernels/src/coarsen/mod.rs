@@ -37,10 +37,19 @@ impl<T: Real> Transfer<T> {
         adapt: bool,
         product: &mut Stencil<T>,
     ) {
-        product.reset(coarse, &Stencil::<T>::box_arms(coarse), stencil.width(), true);
+        product.reset(coarse, &product_arms(coarse, self.halving.halved(), stencil), stencil.width(), true);
         let task = Task { isa, fine, coarse, transfer: self, stencil, adapt, product };
         compiled!(run::<T> as fn(Task<'_, T>))(task);
     }
+}
+
+/// The arms of a Galerkin product. Across the axes that are not halved it reaches only where the stencil does, so 7 points
+/// halved along one axis give 15, and not 27.
+fn product_arms<T: Real>(coarse: &Lattice, halved: [bool; 3], stencil: &Stencil<T>) -> Vec<[isize; 3]> {
+    let across = |arm: &[isize; 3], sign: isize| [0, 1, 2].map(|axis| if halved[axis] { 0 } else { sign * arm[axis] });
+    let reached: Vec<_> =
+        stencil.arms().iter().chain([&[0; 3]]).flat_map(|arm| [across(arm, 1), across(arm, -1)]).collect();
+    Stencil::<T>::box_arms(coarse).into_iter().filter(|arm| reached.contains(&across(arm, 1))).collect()
 }
 
 /// The arguments of [`Transfer::galerkin`].

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::lattice::Kind;
 use crate::operator::Operator;
+use crate::pass::prefetch;
 use crate::pass::rows::{Form, System, with_form};
 use crate::pipeline::SERIAL_BELOW;
 use crate::raw::{self, Raw, spill};
@@ -181,6 +182,7 @@ impl<U: Real, F: Form> Kernel<f64> for Slab<'_, U, F> {
                         let mut sums = [V::zero(); Measure::SUMS];
                         while lane < first + system.group::<V, F>() {
                             let at = system.at(node, lane);
+                            prefetch::ahead::<V, F>(system, &self.x, at);
                             let rows = system.row::<V, F>(&self.x, &shared, node, lane, self.scratch);
                             if !controlled {
                                 let h = self.rhs::<V>(0, node, lane);

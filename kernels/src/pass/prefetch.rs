@@ -12,6 +12,8 @@ use crate::vector::Fields;
 
 /// The bits of [`Cursor::pace`] after the point.
 const FRACTION: usize = 8;
+/// How many values a pass that visits every node looks ahead.
+const AHEAD: usize = 256;
 
 /// One stage's share of the next slab's tile.
 #[derive(Clone, Copy)]
@@ -66,5 +68,19 @@ impl Cursor {
             V::prefetch(rhs.adjoint.ptr.wrapping_add(at));
             V::prefetch(x.adjoint.ptr.wrapping_add(beyond));
         }
+    }
+}
+
+/// For a pass that visits every node in order, asks for what it will soon meet for the first time, or after a whole slab.
+#[inline(always)]
+pub(super) fn ahead<V: Lanes<Real = f64>, F: Form>(system: &System<f64>, x: &Fields<Raw<f64>>, at: usize) {
+    let at = at + AHEAD;
+    for arm in 0..F::ARMS {
+        V::prefetch(system.stiffness.edges.ptr.wrapping_add(at * F::ARMS + arm * V::WIDTH));
+    }
+    let beyond = at + system.stiffness.distances[0] * system.lanes;
+    V::prefetch(x.state.ptr.wrapping_add(beyond));
+    if F::COUPLED {
+        V::prefetch(x.adjoint.ptr.wrapping_add(beyond));
     }
 }

@@ -4,6 +4,10 @@ use crate::simd::lanes::{Kernel, Lanes};
 #[cfg(target_arch = "x86_64")]
 use crate::simd::x86;
 
+/// Far enough ahead to hide the memory's latency, and near enough to stay in the cache.
+#[cfg(target_arch = "x86_64")]
+const PREFETCH_BYTES: usize = 2048;
+
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Path);
@@ -56,6 +60,24 @@ impl Isa {
             Path::Portable => "portable",
         }
     }
+}
+
+/// Marks a loop under [`Isa::vectorise`] whose every turn works on a short array. The compiler then makes vectors of those
+/// arrays, and not across the turns, which would take a transposition and several times as long.
+#[inline(always)]
+pub fn keep_turns_apart() {
+    // SAFETY: there is no instruction.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// Asks for the memory a little beyond a value, for a stream that is read in runs too short for the hardware to foresee.
+#[inline(always)]
+pub fn prefetch_beyond<T>(#[allow(unused_variables)] value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    x86::F32x8::prefetch(std::ptr::from_ref(value).wrapping_byte_add(PREFETCH_BYTES).cast());
 }
 
 /// Keeps each kernel a function of its own: inlined into their one caller, they take minutes to compile.

@@ -4,7 +4,7 @@
 //! periods is a sum over two histories that are shifted against each other, and each shift's sums build on one another.
 
 use crate::discrete::operators::Operators;
-use crate::transient::rows::{Rows, own};
+use crate::transient::rows::Rows;
 use crate::transient::schedule::Schedule;
 
 pub(super) struct Gram {
@@ -58,12 +58,6 @@ impl Gram {
         let (actuators, steps, [each, further]) = (histories.len() - 1, self.shared.steps, self.weights);
         let (length, len, constant) = (steps / self.periods, last.len(), self.periods * actuators);
         let at = |history: usize, step: usize| &histories[history][step * len..][..len];
-        let product = |weighted: &mut [f64], other: &[f64]| {
-            rows.sum(weighted, |node, weighted, sums| {
-                let pairs = weighted.iter().zip(own(other, node, weighted));
-                sums.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum += a * b);
-            })
-        };
         let plus = |sums: &[f64], factor: f64, terms: &[f64]| -> Vec<f64> {
             sums.iter().zip(terms).map(|(sum, term)| sum + factor * term).collect()
         };
@@ -71,15 +65,15 @@ impl Gram {
             let mut sums = vec![vec![vec![0.0; rows.lanes]; actuators + 1]; self.periods];
             for age in (0..steps).filter(|age| each > 0.0 || (age + 1) % length == 0) {
                 // The last period whose response gets this old.
-                let (period, mut weighted) = (self.periods - 1 - age / length, self.weighted(rows, at(later, age)));
+                let (period, weighted) = (self.periods - 1 - age / length, self.weighted(rows, at(later, age)));
                 for (shift, sums) in sums.iter_mut().enumerate().take(period + 1) {
                     for earlier in (0..=actuators).filter(|&own| shift > 0 || own <= later || own == actuators) {
-                        let terms = product(&mut weighted, at(earlier, age + shift * length));
+                        let terms = rows.products(&weighted, at(earlier, age + shift * length));
                         sums[earlier] = plus(&sums[earlier], each, &terms);
                         let (column, end) = match earlier < actuators {
                             _ if (age + 1) % length != 0 => continue,
                             true => ((period - shift) * actuators + earlier, terms),
-                            false if shift == period => (constant, product(&mut weighted, last)),
+                            false if shift == period => (constant, rows.products(&weighted, last)),
                             false => continue,
                         };
                         visit(period * actuators + later, column, &plus(&sums[earlier], further, &end));
@@ -87,7 +81,7 @@ impl Gram {
                 }
             }
         }
-        let square = |values: &[f64]| product(&mut self.weighted(rows, values), values);
+        let square = |values: &[f64]| rows.products(&self.weighted(rows, values), values);
         let ends = plus(&vec![0.0; rows.lanes], further, &square(last));
         visit(constant, constant, &(0..steps).fold(ends, |sums, step| plus(&sums, each, &square(at(actuators, step)))));
     }

@@ -29,7 +29,7 @@ const PURPOSE: &str = "the collective cycle on all time steps at once (solver.me
 
 /// The grids of the cycle.
 pub(crate) fn grids(horizon: &Horizon) -> Grids {
-    Grids::new(&horizon.operators, 1)
+    Grids::new(&horizon.operators, &horizon.marching.layering, 1)
 }
 
 pub(crate) fn collective(

@@ -10,7 +10,7 @@
 
 use std::array::from_fn;
 
-use collective_mg_kernels::{Fields, Isa, LaneWeights, Real};
+use collective_mg_kernels::{Fields, Isa, LaneWeights, Real, keep_turns_apart, prefetch_beyond};
 
 use crate::problem::Problem;
 use crate::runtime::processes::Processes;
@@ -106,8 +106,11 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
             let [a, c]: [[T; W]; 2] = [block(stiffness.ground_at(slot), index), block(storage.ground_at(slot), index)];
             let mut last = [T::ZERO; W];
             for step in 0..steps {
+                keep_turns_apart();
                 let at = if BACK { step } else { steps - 1 - step };
                 let (given, now) = (rhs[at], own[at]);
+                prefetch_beyond(&rhs[at]);
+                prefetch_beyond(&own[at]);
                 out[at] = from_fn(|lane| given[lane] - a[lane] * now[lane] - c[lane] * (now[lane] - last[lane]));
                 last = now;
             }
@@ -124,6 +127,9 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
             {
                 let [a, b]: [[T; W]; 2] = [block(first.1, index), block(far_edge, index)];
                 for (out, (own, (near, far))) in out.iter_mut().zip(own.iter().zip(near.iter().zip(far))) {
+                    keep_turns_apart();
+                    prefetch_beyond(near);
+                    prefetch_beyond(far);
                     *out = from_fn(|lane| {
                         out[lane] + a[lane] * (near[lane] - own[lane]) + b[lane] * (far[lane] - own[lane])
                     });
@@ -136,6 +142,7 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
             {
                 let (edge, mut last) = (block::<T, W>(edge, index), [T::ZERO; W]);
                 for step in 0..steps {
+                    keep_turns_apart();
                     let at = if BACK { step } else { steps - 1 - step };
                     let gap: [T; W] = from_fn(|lane| other[at][lane] - own[at][lane]);
                     out[at] = from_fn(|lane| out[at][lane] + edge[lane] * (gap[lane] - last[lane]));
@@ -189,11 +196,13 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
             let factors = block::<T, W>(factors, index);
             if has_lanes {
                 for (step, (out, terms)) in out.iter_mut().zip(&terms.as_chunks::<W>().0[index * steps..]).enumerate() {
+                    keep_turns_apart();
                     let weight = weight(step);
                     *out = from_fn(|lane| out[lane] + factors[lane] * weight * terms[lane]);
                 }
             } else {
                 for (step, (out, &term)) in out.iter_mut().zip(terms).enumerate() {
+                    keep_turns_apart();
                     let term = weight(step) * term;
                     *out = from_fn(|lane| out[lane] + factors[lane] * term);
                 }
@@ -215,6 +224,7 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
         for (step, sum) in sums.iter_mut().enumerate() {
             let mut terms = [T::ZERO; W];
             for (index, factors) in factors.as_chunks::<W>().0.iter().enumerate() {
+                keep_turns_apart();
                 let values = blocks[index * steps + step];
                 terms = from_fn(|lane| terms[lane] + factors[lane] * values[lane]);
             }
@@ -237,6 +247,7 @@ impl<'a, T: Real, const W: usize> Node<'a, T, W> {
                 (from_fn(|lane| factor * inverse[lane]), from_fn(|lane| carry[lane] * inverse[lane]));
             let mut last = [T::ZERO; W];
             for step in 0..steps {
+                keep_turns_apart();
                 let at = if BACK { step } else { steps - 1 - step };
                 last = from_fn(|lane| scale[lane] * line[at][lane] + decay[lane] * last[lane]);
                 line[at] = last;

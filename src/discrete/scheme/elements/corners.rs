@@ -24,14 +24,19 @@ pub(crate) fn lowest_corner(face: &Face) -> [usize; 3] {
     corner
 }
 
-/// The positions of some faces' nodes, in order and once each.
-pub(crate) fn nodes_of<'a>(mesh: &Mesh, faces: impl Iterator<Item = &'a Face>) -> Vec<[usize; 3]> {
+/// The positions of each of some faces' nodes.
+pub(crate) fn corners_of<'a>(mesh: &Mesh, faces: impl Iterator<Item = &'a Face>) -> Vec<[usize; 3]> {
     let offsets = [0, 1, 2].map(|normal| corners(&face_axes(mesh, normal)));
     let of_face = |face: &Face| {
         let lowest = lowest_corner(face);
         offsets[face.normal].iter().map(move |offset| [0, 1, 2].map(|axis| lowest[axis] + offset[axis]))
     };
-    let mut nodes: Vec<_> = faces.flat_map(of_face).collect();
+    faces.flat_map(of_face).collect()
+}
+
+/// The same in order, and once each.
+pub(crate) fn nodes_of<'a>(mesh: &Mesh, faces: impl Iterator<Item = &'a Face>) -> Vec<[usize; 3]> {
+    let mut nodes = corners_of(mesh, faces);
     nodes.sort_unstable();
     nodes.dedup();
     nodes

@@ -11,7 +11,7 @@ use collective_mg_kernels::{Kind, Lattice, Stencil};
 use crate::base::error::{Error, Result};
 use crate::discrete::mesh::{Face, Mesh, along_lattice, flat};
 use crate::discrete::sampler::Sampler;
-use crate::discrete::scheme::elements::corners::{corners, lowest_corner, nodes_of};
+use crate::discrete::scheme::elements::corners::{corners, corners_of, lowest_corner, nodes_of};
 use crate::discrete::scheme::elements::edges::Edges;
 use crate::discrete::scheme::elements::mass::FaceMass;
 use crate::discrete::scheme::interface::{Assembly, BoundaryTerm, Discretisation, NodeValues};
@@ -34,7 +34,7 @@ impl Discretisation for Elements {
             steps.iter().for_each(|step| kinds[lowest + step] = Kind::Free);
         }
         let is_dirichlet = |face: &&Face| face.kind(problem) == BoundaryKind::Dirichlet;
-        nodes_of(mesh, mesh.faces.iter().filter(is_dirichlet))
+        corners_of(mesh, mesh.faces.iter().filter(is_dirichlet))
             .iter()
             .for_each(|&at| kinds[flat(at, extent)] = Kind::Fixed);
         if problem.control().kind == ControlKind::Dirichlet {
@@ -47,7 +47,7 @@ impl Discretisation for Elements {
                 );
                 return Err(Error::invalid("control.sides", cause));
             }
-            nodes_of(mesh, controlled).iter().for_each(|&at| kinds[flat(at, extent)] = Kind::Controlled);
+            corners_of(mesh, controlled).iter().for_each(|&at| kinds[flat(at, extent)] = Kind::Controlled);
         }
         Ok(kinds)
     }
