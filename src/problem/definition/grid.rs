@@ -160,6 +160,7 @@ impl Grid {
     }
 
     /// Whether the cells differ in width along some axis.
+    #[cfg(feature = "cli")]
     pub(crate) fn is_graded(&self) -> bool {
         self.gradings.iter().any(Option::is_some)
     }
