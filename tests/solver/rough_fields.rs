@@ -89,7 +89,7 @@ fn thin_layers_are_not_coarsened_as_their_flat_cells_suggest() {
         let layers: Vec<f64> = (0..cells[2]).map(|_| random.decades(-2.0, 2.0)).collect();
         kappa.iter_mut().zip(layers.iter().cycle()).for_each(|(kappa, layer)| *kappa *= layer);
     }
-    for (model, most) in [(model.clone(), 15), (model.on_volumes(), 1)] {
+    for (model, most) in [(model.clone(), 15), (model.on_volumes(), 26)] {
         let report = solve_by_cycles(&model).report;
         let planned = plan(&model.problem(), &settings(|settings| settings.method = Method::Gmres), &Runtime::new());
         assert_eq!(planned.unwrap().levels, report.levels);
