@@ -11,8 +11,9 @@ use crate::tensor::iteration::Iteration;
 use crate::tensor::stopping::StoppingTest;
 use crate::tensor::system::{System, Trains};
 
-/// Unless it is given, the truncation is this share of the tolerance: the errors of all steps add up.
-pub(crate) const TRUNCATION_SHARE: f64 = 0.1;
+/// Unless it is given, the truncation is this share of the tolerance. The errors of a run add up to some 20 truncations,
+/// and a second run costs more rank than finer roundings do, since it starts from their noise.
+const TRUNCATION_SHARE: f64 = 0.02;
 /// MINRES aims at this share of the tolerance, which leaves the rest to those errors.
 const AIM: f64 = 0.7;
 /// A run of MINRES that leaves more than this share of the true residual was held back by its roundings.

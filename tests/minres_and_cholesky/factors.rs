@@ -111,6 +111,13 @@ fn ranks_follow_the_tolerance_and_no_thread_count_changes_a_bit() {
 }
 
 #[test]
+fn the_default_truncation_needs_no_second_run() {
+    let [default, fine] = ["", "solver.truncation=1e-9"]
+        .map(|truncation| solve(&[MANY_TERMS, LOW_RANK, VARIANCE, truncation]).report.iterations.linear);
+    assert!(default <= fine + 2, "{default} for {fine}");
+}
+
+#[test]
 fn a_coarse_truncation_is_not_solved_and_says_so() {
     let report =
         solver(&[MANY_TERMS, LOW_RANK, "solver.truncation=1e-3"], Runtime::new()).unwrap().solve().unwrap().report;
