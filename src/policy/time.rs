@@ -30,6 +30,9 @@ const HISTORY_SHARE: f64 = 0.3;
 const ROOM_SHARE: f64 = 0.6;
 /// Unless it is asked for, the collective cycle takes no more bytes than this, so that long horizons stay lean.
 const COLLECTIVE_BYTES: f64 = 2e9;
+/// It may take more if the whole solve stays within this factor of CG's, as with a stochastic control, which is as
+/// large as the states.
+const COLLECTIVE_EXCESS: f64 = 1.25;
 
 /// Arrays of the control's size: in the surveys, in CG, in every driver, and further in the Newton drivers.
 const SURVEY_ARRAYS: f64 = 9.0;
@@ -322,6 +325,9 @@ impl Estimate<'_> {
         let cycling = COLLECTIVE_ITERATION * COLLECTIVE_STEPS[usize::from(control.kind == ControlKind::Dirichlet)];
         let bytes = self.collective_bytes(precision);
         let fits = bytes <= ROOM_SHARE * self.features.room;
+        // Counted for one thread, so that the choice is the same for any number.
+        let [by_cycle, by_cg] = [collective, reduced].map(|strategy| self.bytes(marching, Some(strategy), 1));
+        let is_lean = bytes <= COLLECTIVE_BYTES || by_cycle <= self.features.room.min(COLLECTIVE_EXCESS * by_cg);
         let shapes_a_cycle = settings.pre_sweeps.or(settings.post_sweeps).is_some()
             || settings.damping.is_some()
             || settings.cycle.is_some();
@@ -331,9 +337,7 @@ impl Estimate<'_> {
             Method::Gmres | Method::Multigrid => vec![collective, reduced],
             _ if shapes_a_cycle => vec![collective, reduced],
             _ if !fits => vec![reduced],
-            _ if !self.features.rough && cycling < marches * steps * solve && bytes <= COLLECTIVE_BYTES => {
-                vec![collective, reduced]
-            }
+            _ if !self.features.rough && cycling < marches * steps * solve && is_lean => vec![collective, reduced],
             // Where CG is slow for such a control, the cycle stands still.
             _ if fills && !has_surrogate => vec![reduced],
             _ => vec![reduced, collective],
@@ -377,4 +381,43 @@ impl Estimate<'_> {
 /// The lanes of a time line: whole vectors, unless the samples are too few to fill one.
 pub(crate) fn line_lanes(samples: usize) -> usize {
     if samples <= 4 { samples.max(1) } else { samples.next_multiple_of(8) }
+}
+
+#[cfg(test)]
+#[cfg(feature = "files")]
+mod tests {
+    use super::*;
+    use crate::discrete::mesh::Mesh;
+    use crate::discrete::units::Units;
+    use crate::io::ProblemFile;
+    use crate::policy::features::Jumps;
+    use crate::runtime::processes::Processes;
+
+    /// The first strategy for 56 terms and 256 steps, whose collective cycle takes over [`COLLECTIVE_BYTES`].
+    fn first_choice(is_stochastic: bool, room: f64) -> TimeMethod {
+        let text = format!(
+            "grid.cells = [46, 46]
+             diffusion = {{ kind = 'affine', variance = 0.01, correlation_length = 1, modes = 5 }}
+             sampling = {{ rule = 'galerkin', degree = 3, distribution = 'uniform' }}
+             time = {{ steps = 256, end = 1 }}
+             objective.target = 1
+             control = {{ cost = 1e-5, stochastic = {is_stochastic} }}"
+        );
+        let (file, processes) = (ProblemFile::parse(&text, ".", &[]).unwrap(), Processes::default());
+        let (problem, settings) = (&file.problem, &file.settings);
+        let mesh = Mesh::new(problem).unwrap();
+        let operators = Operators::new(problem, &mesh, &Units::new(problem, &mesh, &processes).unwrap()).unwrap();
+        let features = Features::new(&operators, Jumps::default(), f64::INFINITY, &processes);
+        let estimate =
+            Estimate { problem, settings, features: Features { samples: problem.samples(), room, ..features } };
+        assert!(estimate.collective_bytes(Precision::Single) > COLLECTIVE_BYTES);
+        estimate.strategies(estimate.marching(Isa::available()[0]).unwrap(), &operators, 1e-5, 3e3)[0].method
+    }
+
+    #[test]
+    fn a_large_cycle_gives_way_to_cg_only_if_that_saves_memory() {
+        assert!(matches!(first_choice(true, 2e10), TimeMethod::Collective(_)));
+        assert_eq!(first_choice(true, 7e9), TimeMethod::Reduced);
+        assert_eq!(first_choice(false, 2e10), TimeMethod::Reduced);
+    }
 }
