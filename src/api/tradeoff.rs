@@ -12,6 +12,15 @@ impl Solver {
     /// Solves at each relative cost, from the largest down and each from the last solution. The problem stays as it
     /// was. Cancelling gives [`Error::Cancelled`].
     pub fn tradeoff(&mut self, relative_costs: &[f64]) -> Result<Vec<TradeoffPoint>> {
+        self.watched_tradeoff(relative_costs, |_| ())
+    }
+
+    /// The same, showing each point to `watch` as soon as it is known.
+    pub(crate) fn watched_tradeoff(
+        &mut self,
+        relative_costs: &[f64],
+        watch: impl Fn(&TradeoffPoint),
+    ) -> Result<Vec<TradeoffPoint>> {
         let (problem, mut costs) = (self.problem().clone(), relative_costs.to_vec());
         if costs.is_empty() || !costs.iter().all(|cost| cost.is_finite() && *cost > 0.0) {
             return Err(Error::invalid(
@@ -37,7 +46,7 @@ impl Solver {
                 objective: report.objective,
             })
         };
-        let points = costs.into_iter().map(point).collect();
+        let points = costs.into_iter().map(point).map(|point| point.inspect(&watch)).collect();
         self.update(problem)?;
         points
     }

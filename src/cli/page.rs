@@ -15,7 +15,7 @@ use crate::plot::units::quantity;
 use crate::plot::{control, curves, devices, marks, preview, sketch, state};
 use crate::problem::Problem;
 use crate::problem::definition::control::ControlKind;
-use crate::problem::definition::field::Place;
+use crate::problem::definition::field::{Field, Place};
 use crate::records::answer::ValidationKind;
 use crate::records::report::{NewtonStep, Status};
 
@@ -156,6 +156,12 @@ pub(crate) fn aims(problem: &Problem) -> Vec<Fact> {
         ControlKind::Actuators => "the actuators' rates".into(),
     };
     facts.push(("control", control));
+    if let Some(time) = problem.time() {
+        let told =
+            |field: &Field, unit: &str| field.constant().map_or("a field".into(), |value| quantity(value, 6, unit));
+        let initial = time.initial.as_ref().map_or("steady".into(), |state| told(state, &problem.units().state));
+        facts.extend([("initial state", initial), ("capacity", told(&problem.capacity(), ""))]);
+    }
     facts
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The solver's callback only leaves its latest state in a slot. A thread of its own does the drawing.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
@@ -16,6 +16,7 @@ use crate::problem::wording::count;
 use crate::runtime::context::{Phase, Progress, Runtime};
 
 const BAR_STEPS: u64 = 1000;
+const CLEAR_LINE: &[u8] = b"\r\x1b[2K";
 const BAR_PAUSE: Duration = Duration::from_millis(100);
 /// The pause between a log's lines doubles from the first to the last of these.
 const LOG_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(60)];
@@ -42,8 +43,7 @@ impl Monitor {
         let drawer = thread::Builder::new().spawn(move || {
             let wait = |pause| stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout);
             let state = || describe(latest.lock().ok().and_then(|latest| *latest), goal);
-            let has_cursor = io::stderr().is_terminal() && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
-            if has_cursor || (cfg!(windows) && io::stderr().is_terminal()) {
+            if has_cursor() {
                 draw_bar(wait, state);
             } else {
                 write_lines(wait, state, console);
@@ -66,6 +66,18 @@ impl Drop for Monitor {
             let _ = drawer.join();
         }
     }
+}
+
+fn has_cursor() -> bool {
+    io::stderr().is_terminal() && (cfg!(windows) || std::env::var_os("TERM").is_some_and(|name| name != "dumb"))
+}
+
+/// Prints a line while progress is shown. On a terminal it takes the place of the bar, which moves down.
+pub(crate) fn aside(console: Console, line: String) {
+    if has_cursor() && !console.is_silent() {
+        let _ = io::stderr().write_all(CLEAR_LINE);
+    }
+    console.note(line);
 }
 
 /// The share of the work that is done, and words for it.

@@ -11,13 +11,13 @@ use crate::cli::console::{Console, to_json};
 use crate::cli::exit::Exit;
 use crate::cli::group::Group;
 use crate::cli::job::{Job, read_problem};
-use crate::cli::sheets;
+use crate::cli::{progress, sheets};
 use crate::io::problem_file::draft::Draft;
 use crate::io::results::manifest::{Command, FORMAT, REPORT};
 use crate::io::results::sheet::{Cell, Sheet};
 use crate::plot::axis::number;
 use crate::plot::tradeoff::{write_reliability_svg, write_tradeoff_svg};
-use crate::plot::units::titled;
+use crate::plot::units::{quantity, titled};
 use crate::problem::Problem;
 use crate::problem::definition::devices::Sensor;
 use crate::records::answer::UnitLabels;
@@ -46,6 +46,11 @@ fn rows(points: &[TradeoffPoint], write: fn(f64) -> String) -> Vec<Vec<String>> 
     [COLUMNS.map(String::from).to_vec()].into_iter().chain(points.iter().map(row)).collect()
 }
 
+fn in_words(point: &TradeoffPoint, units: &UnitLabels) -> String {
+    let (miss, peak) = (quantity(point.rms_miss, 4, &units.state), quantity(point.control_peak, 4, &units.control));
+    format!("relative cost {}: {}, RMS miss {miss}, peak {peak}", number(point.relative_cost, 4), point.status)
+}
+
 pub(crate) fn run(options: &Tradeoff, group: &Group, console: Console) -> Result<Exit> {
     let (common, out) = (&options.common, options.out.as_deref());
     let job = Job::start(Command::Tradeoff, common, out, &[TABLE, PLOT], group, console)?;
@@ -60,7 +65,10 @@ pub(crate) fn run(options: &Tradeoff, group: &Group, console: Console) -> Result
         sweep.over_reliabilities(&points, &file.problem)
     } else {
         let costs = options.relative_costs.as_deref().unwrap_or(&Solver::RELATIVE_COSTS);
-        sweep.over_costs(&job.watch(&file, |runtime| solver(runtime)?.tradeoff(costs))?, file.problem.units())
+        let units = file.problem.units();
+        // The cheapest costs take longest, and an interrupt then writes nothing.
+        let tell = |point: &TradeoffPoint| progress::aside(console, in_words(point, units));
+        sweep.over_costs(&job.watch(&file, |runtime| solver(runtime)?.watched_tradeoff(costs, tell))?, units)
     }
 }
 

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use crate::base::error::Result;
 use crate::discrete::data::Data;
-use crate::discrete::footprint;
 use crate::discrete::mesh::Mesh;
 use crate::discrete::sampler::Sampler;
 use crate::discrete::samples::Share;
@@ -126,8 +125,8 @@ impl Batches {
 
     /// The memory that the solver takes for a batch.
     pub fn bytes(&self) -> u64 {
-        let Self { problem, solver: LinearSolver { ladder, .. }, .. } = self;
-        footprint::least(problem, ladder.settings(), ladder.features().samples)
+        let (ladder, operators) = (&self.solver.ladder, self.solver.operators());
+        ladder.strategies()[0].memory(&self.problem, ladder.settings(), operators, ladder.features()).predicted() as u64
     }
 
     /// Calls `visit` with each batch in turn. An error in any process is one in all.

@@ -8,6 +8,7 @@ use crate::discrete::samples::Share;
 use crate::drivers::actuators::tables::{rate_norm, rate_table};
 use crate::drivers::answer::{self, Effort};
 use crate::drivers::application::Wanted;
+use crate::drivers::breaches;
 use crate::drivers::plant::{Account, Scene};
 use crate::drivers::sensors::critical;
 use crate::drivers::statistics;
@@ -53,6 +54,8 @@ pub(crate) fn evaluate(problem: &Problem, settings: &Settings, given: &[f64], ru
     };
     let (rates, total_rate) = rate_table(problem, given);
     let sensors = critical(problem, effect.readings.summaries(problem)?, &mut effect.curves);
+    warnings.extend(breaches::of_bounds(&rates, total_rate.as_ref()));
+    warnings.extend(breaches::of_limits(&sensors, effect.readings.accuracy));
     let (scene, operators) = (stream.scene(), stream.operators());
     let miss = answer::miss(scene, operators, (&effect.costs, effect.largest_miss), &effect.readings.values)?;
     let effort = Effort::of(scene, operators, given);

@@ -6,6 +6,7 @@ pub(crate) mod answer;
 pub(crate) mod application;
 pub(crate) mod batches;
 pub(crate) mod bounded;
+mod breaches;
 pub(crate) mod cost;
 pub(crate) mod curvature;
 pub(crate) mod cvar;

@@ -193,7 +193,8 @@ fn hold_out(problem: &Problem, settings: &Settings, control: &[f64], runtime: &R
     })
 }
 
-/// The optimal control, found from one that is near it.
+/// The optimal control, found from one that is near it. Limits that all samples only just allow may be out of reach for
+/// some of them, and then it is the control that comes closest.
 fn solve_from(problem: &Problem, settings: &Settings, start: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
     let share = Share::new(problem, runtime);
     let [mut setting_up, mut solving] =
@@ -201,7 +202,10 @@ fn solve_from(problem: &Problem, settings: &Settings, start: &[f64], runtime: &R
     let mut driver = Driver::new(problem, settings, share, &mut setting_up)?;
     driver.start_from(start)?;
     let solution = driver.solve(&mut solving)?;
-    require_solved("the solve without the samples held out", solution.report.status).map(|()| solution.control)
+    match solution.report.status {
+        Status::Infeasible => Ok(solution.control),
+        status => require_solved("the solve without the samples held out", status).map(|()| solution.control),
+    }
 }
 
 /// Advice on what does not hold on the other samples.

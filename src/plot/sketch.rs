@@ -65,7 +65,9 @@ fn describe(problem: &Problem, kind: usize) -> String {
     let condition = match (entry.kind, entry.value.constant()) {
         (BoundaryKind::Dirichlet, Some(value)) => held(value),
         (BoundaryKind::Dirichlet, None) => "held at given values".into(),
-        _ if entry.holds() => "exchange (Robin)".into(),
+        _ if entry.holds() => entry.surroundings().map_or("exchange (Robin)".into(), |level| {
+            format!("exchange (Robin) with {}", quantity(level, 5, &problem.units().state))
+        }),
         _ if entry.value.is_zero() => "no flux".into(),
         _ => "given flux".into(),
     };

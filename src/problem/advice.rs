@@ -27,7 +27,7 @@ fn thin_tail(level: f64, samples: usize) -> Option<String> {
         if level < 1.0 { format!("use {needed} samples or more") } else { "give a reliability below 1".into() };
     (level > 0.0 && (samples as f64) < needed).then(|| {
         format!(
-            "rests on {rests} of {samples} samples, so other samples may do worse; {remedy}, and check with --validate"
+            "rests on {rests} of {samples} samples, so other samples may do worse; {remedy}, and check with `cmg solve --validate`"
         )
     })
 }

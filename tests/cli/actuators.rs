@@ -62,6 +62,33 @@ fn an_evaluation_takes_rates_by_name_or_in_order() {
 }
 
 #[test]
+fn an_evaluation_warns_of_the_bounds_and_limits_that_rates_break() {
+    let desk = desk_with(WELLS);
+    desk.run("solve strip.toml --out out --set control.total_lower=-1.75", 0);
+    let warnings =
+        |more: &str| desk.run(&format!("evaluate strip.toml --json {more}"), 0).json()["warnings"].to_string();
+    assert_eq!(warnings("--control out --set control.total_lower=-1.75"), "[]");
+    // At T = 1 the head falls by 2 * 1.6 + 8 * 0.25 = 5.2.
+    desk.write("greedy.txt", "-1.6\n-0.25\n");
+    let greedy = warnings("--control greedy.txt --set control.total_lower=-1.8");
+    for breach in ["bound of `=near` by 1.00e-1", "bound of `total` by 5.00e-2", "limit of `<b>=farm` by 2.00e-1"] {
+        assert!(greedy.contains(&format!("the lower {breach}")), "{greedy}");
+    }
+}
+
+#[test]
+fn validation_goes_on_where_the_other_samples_cannot_keep_a_limit() {
+    let desk = desk_with("name,x,upper\nwell,2,-1\n");
+    // The least pumping lowers the mean head by (2 + 1) / 2, but by 2 in the first sample alone.
+    desk.write("k.txt", &["1 ".repeat(10), "2 ".repeat(10)].join("\n"));
+    let given = "--set sampling= --set diffusion={kind='samples',file='k.txt'}";
+    let limit = "--set sensor.lower=48.4 --set sensor.reliability=0";
+    let report = desk.run(&format!("solve strip.toml --validate --json {given} {limit}"), 0).json();
+    // The first sample gets the rate -1.6 that suits the second, and the second the least one.
+    assert_relative_eq!(number(&report, "/validation/sensors/0/mean"), (46.8 + 49.0) / 2.0, max_relative = 1e-7);
+}
+
+#[test]
 fn tables_are_read_as_people_save_them() {
     let forms = [
         "Wells of the strip\r\n\r\nName;X [m];Lower;Remark\r\n=near;2,0;-1,5;\"old,\r\nrusty\"\r\nfär;8;NA;\r\n;;;\r\n",

@@ -92,7 +92,8 @@ fn a_tradeoff_gives_a_table_and_a_plot() {
     assert!((number(&report, "/points/0/rms_miss") / miss - 1.0).abs() < 0.05, "{report}");
     assert!(desk.read("sweep/tradeoff.csv").starts_with("relative_cost,cost,rms_miss,"));
     assert_eq!(desk.read("sweep/tradeoff.svg").matches("<circle").count(), 2);
-    assert_eq!(desk.run("tradeoff rod.toml", 0).out.lines().count(), 10);
+    let printed = desk.run("tradeoff rod.toml", 0);
+    assert_eq!((printed.out.lines().count(), printed.err.matches("solved, RMS miss").count()), (10, 9));
     desk.run("solve rod.toml --out out --set control.relative_cost=1e-3", 0);
     desk.refuses("tradeoff rod.toml --out out", "holds the results of a solve");
 }

@@ -147,3 +147,18 @@ fn check_draws_into_a_folder_of_its_own() {
     desk.refuses("check p.toml --out out", "choose another folder");
     assert_eq!(desk.entries("out"), before);
 }
+
+#[test]
+fn layers_of_a_raster_are_said_to_start_at_the_lowest_z() {
+    let desk = desk("", "file = 'k?.txt'");
+    let (layer, check) = ("1 2 3\n4 5 6\n", "check p.toml --set grid.cells=[3,2,2]");
+    desk.write("k1.txt", layer);
+    desk.write("k2.txt", layer);
+    desk.write("both.txt", &layer.repeat(2));
+    desk.refuses(check, "set layout = \"raster\"");
+    for file in ["k?.txt", "both.txt"] {
+        let printed = desk.run(&format!("{check} --set diffusion.layout=raster --set diffusion.file={file}"), 0).out;
+        assert_eq!(printed.matches("the first layer lies at the lowest z").count(), 1, "{printed}");
+    }
+    assert!(!desk.run("check p.toml --set grid.cells=[3,2] --set diffusion.layout=raster", 0).out.contains("lowest z"));
+}

@@ -83,3 +83,13 @@ fn a_schedule_is_a_table_that_an_evaluation_reads_back() {
     desk.run("tradeoff tank.toml --out sweep", 0);
     assert!(desk.read("sweep/tradeoff.csv").contains("<pump> until 3"));
 }
+
+#[test]
+fn a_check_shows_the_start_the_capacity_and_the_surroundings() {
+    let desk = Desk::new();
+    desk.write("tank.toml", TANK);
+    let robin = "--set boundary={type='robin',coefficient='4*exp(xi1)',value='80*exp(xi1)'}";
+    let printed = desk.run(&format!("check tank.toml --set equation.capacity=7 {robin}"), 0).out;
+    let words = printed.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(words.contains("(Robin) with 20 ") && words.contains("initial state 1 capacity 7"), "{printed}");
+}

@@ -11,6 +11,10 @@ use crate::io::arrays::text::{Document, eclipse, esri, gslib, modflow, table};
 use crate::io::text::decode;
 use crate::problem::array::origin::SAMPLE_AXIS;
 
+/// Nothing in a raster says which way is up, and a model that is upside down solves just as well.
+pub(crate) const LAYER_ORDER: &str = "the first layer lies at the lowest z; if it is the top one, as in MODFLOW, then z \
+                                      is the depth, and widths, wells and formulas must agree with that";
+
 /// Reads the request's file with the reader for its format.
 pub(crate) fn read(request: &Request) -> Result<Found> {
     let content = Content::open(request)?;
@@ -23,7 +27,8 @@ pub(crate) fn read(request: &Request) -> Result<Found> {
         let rename = |axis: &mut String| *axis = if axis == SAMPLE_AXIS { "row" } else { "time and value" }.into();
         found.reading.axes.iter_mut().for_each(rename);
     }
-    Ok(found)
+    let has_layers = request.raster && matches!(request.grid, [_, _, (2..)]);
+    Ok(found.advising(has_layers.then(|| LAYER_ORDER.into())))
 }
 
 fn read_content(request: &Request, mut content: Content) -> Result<Found> {

@@ -124,7 +124,8 @@ impl Storage for Stack {
 
     fn readings(&self) -> Vec<Reading> {
         let reading = |(file, path): (usize, &std::path::PathBuf)| {
-            let own = self.slot(file).as_ref().and_then(|part| part.readings().pop()).unwrap_or_default();
+            let mut own = self.slot(file).as_ref().and_then(|part| part.readings().pop()).unwrap_or_default();
+            own.advice.extend((self.layers > 1).then(|| format::LAYER_ORDER.into()));
             let (sample, layer) = (file / self.layers, (self.layers > 1).then_some(file % self.layers));
             Reading { path: path.clone(), samples: sample..sample + 1, layer, ..own }
         };

@@ -104,6 +104,12 @@ impl Boundary {
         Self { kind: BoundaryKind::Robin, faces, value: value.into(), coefficient: coefficient.into() }
     }
 
+    /// The state beyond a Robin face, at which nothing flows, unless it changes in space or time.
+    #[cfg(feature = "cli")]
+    pub(crate) fn surroundings(&self) -> Option<f64> {
+        Some(self.value.nominal()? / self.coefficient.nominal()?).filter(|level| level.is_finite())
+    }
+
     /// Whether the condition ties the state to a level, which a flux alone does not.
     pub(crate) fn holds(&self) -> bool {
         self.kind == BoundaryKind::Dirichlet || !self.coefficient.is_zero()

@@ -78,6 +78,17 @@ impl Field {
         }
     }
 
+    /// The value with every `xi` at 0, unless it changes in space or time.
+    #[cfg(feature = "cli")]
+    pub(crate) fn nominal(&self) -> Option<f64> {
+        match &self.data {
+            FieldData::Formula(formula) if formula.axes() == 0 && !formula.uses_time() => {
+                Some(formula.at([0.0; 3], &vec![0.0; formula.variables()]))
+            }
+            _ => self.constant(),
+        }
+    }
+
     /// Whether the field is the constant 0. Arrays are not searched.
     pub(crate) fn is_zero(&self) -> bool {
         self.constant() == Some(0.0)

@@ -183,6 +183,8 @@ fn remedy(request: &Request, table: &Table) -> &'static str {
     let plane = squeezed(request.grid);
     if plane == [columns, rows] {
         "transpose it, so that each row has one x, or set layout = \"raster\" if its rows run from the highest y down"
+    } else if matches!(request.grid, &[x, y, _] if [x, y] == [columns, rows]) && !request.raster {
+        "if each file holds one layer with rows from the highest y down, as in MODFLOW, set layout = \"raster\""
     } else if (rows == len || columns == len) && !request.sample_axis {
         shape::one_field_only(request)
     } else if let Some(remedy) = shape::cells_or_nodes(&squeezed(&[rows, columns]), &plane) {
