@@ -22,7 +22,6 @@ pub(crate) fn excerpt(text: &str, length: usize) -> String {
 }
 
 /// A count with its thousands set apart.
-#[cfg(feature = "cli")]
 pub(crate) fn count(value: usize) -> String {
     if value < 1000 { value.to_string() } else { format!("{},{:03}", count(value / 1000), value % 1000) }
 }
