@@ -24,8 +24,11 @@ def test_rates_and_sensors_come_by_name():
     assert_close(result.readings, [[45.0], [47.5]])
 
 
-def test_an_evaluation_takes_rates():
-    assert cmg.evaluate(strip(), [-1.0, -0.5]).sensors["farm"]["lower"]["kept"] == pytest.approx(0.5)
+def test_an_evaluation_takes_rates_and_warns_of_a_broken_limit():
+    # With T = 1 the head falls by 2 + 4, to 44.
+    with pytest.warns(cmg.SolverWarning, match="lower limit of `farm` by 1.00e0"):
+        evaluation = cmg.evaluate(strip(), [-1.0, -0.5])
+    assert evaluation.sensors["farm"]["lower"]["kept"] == pytest.approx(0.5)
 
 
 def test_a_table_can_be_changed_by_name_on_a_reused_solver(tmp_path):
